@@ -1,0 +1,41 @@
+import sys
+from itertools import chain
+from pathlib import Path
+
+import click
+
+from crabstock.toolkit.errors import InputError
+
+from .. import options
+from ..output import emit
+
+
+@click.command("sql")
+@click.argument("query", required=False)
+@options.project
+@click.option("--schema", is_flag=True, help="Describe every view and column instead.")
+@options.output_format
+def command(query: str | None, project: Path, schema: bool, form: str | None) -> None:
+    """Query the current snapshot, read-only. A QUERY of - is read from standard input."""
+    import duckdb
+
+    from crabstock.warehouse.schema import schema_page
+    from crabstock.warehouse.snapshot import current_snapshot, open_snapshot
+
+    if not schema and not (query or "").strip():
+        raise click.UsageError("Give a QUERY, or --schema to see what there is to query.")
+    with open_snapshot(current_snapshot(project), sealed=True) as connection:
+        if schema:
+            click.echo(schema_page(connection), nl=False)
+            return
+        try:
+            result = connection.sql(sys.stdin.read() if query == "-" else str(query))
+            if result is not None:
+                # Python has no time zones of DuckDB's kind without an extra library; they print as text.
+                zoned = [
+                    f"#{n}::VARCHAR" if "TIME ZONE" in str(kind) else f"#{n}" for n, kind in enumerate(result.types, 1)
+                ]
+                rows = result.project(", ".join(zoned)) if any("::" in column for column in zoned) else result
+                emit(result.columns, chain.from_iterable(iter(lambda: rows.fetchmany(10_000), [])), form)
+        except duckdb.Error as error:
+            raise InputError(str(error)) from None

@@ -1,0 +1,40 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+project = click.option("--project", type=FOLDER, default=".", help="The project's folder.  [default: here]")
+output_format = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "json"]),
+    help="[default: table on a terminal, csv in a pipe]",
+)
+
+
+def dialect(command: Callable[..., Any]) -> Callable[..., Any]:
+    """--decimal, --delimiter and --encoding, for files in which detection is not enough."""
+    for option in (
+        click.option("--encoding", help="The files' encoding.  [default: detected]"),
+        click.option("--delimiter", help="The files' field separator.  [default: detected]"),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark.  [default: detected]"),
+    ):
+        command = option(command)
+    return command
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set."""
+    return {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in options.items()
+        if value not in (None, ())
+    }

@@ -1,0 +1,1 @@
+"""Numbered migrations and the views that analysts query."""

@@ -1,0 +1,133 @@
+-- One row for each fit.
+CREATE TABLE result.fits (
+    name VARCHAR NOT NULL,
+    title VARCHAR,  -- The model's title.
+    converged BOOLEAN NOT NULL,  -- Whether every required check passed. If not, there is no advice.
+    verdict VARCHAR,  -- The same in words, with what to try.
+    objective DOUBLE,  -- Negative log-likelihood, with priors and penalties.
+    max_gradient DOUBLE,  -- The largest gradient among parameters not on a bound.
+    n_parameters INTEGER,  -- Free parameters.
+    advice_year INTEGER,  -- The crab year that the advice is for.
+    settings VARCHAR  -- The model's settings, with its base merged in, as JSON.
+);
+
+-- Reference points and catch limits with their standard errors.
+CREATE TABLE result.fit_advice (
+    name VARCHAR NOT NULL,
+    quantity VARCHAR NOT NULL,  -- Such as bmsy, msst, mmb, status, f_msy, f_ofl, ofl, ofl_retained or abc.
+    fleet VARCHAR,  -- The fleet, for its part of the OFL; otherwise null.
+    value DOUBLE,  -- The estimate.
+    se DOUBLE,  -- Its standard error, by the delta method.
+    unit VARCHAR  -- t, or null for rates and ratios.
+);
+
+-- The estimated stock by year.
+CREATE TABLE result.fit_series (
+    name VARCHAR NOT NULL,
+    year INTEGER NOT NULL,
+    mmb_t DOUBLE,  -- Mature male biomass at mating. In the advice year, before any fishing not yet in the data.
+    mmb_se_t DOUBLE,  -- Its standard error.
+    recruits DOUBLE,  -- Crab of all modelled sexes that enter at this year's recruitment event.
+    recruits_se DOUBLE,  -- Their standard error.
+    male_recruits DOUBLE,  -- The males among them.
+    mature_males DOUBLE,  -- Mature males at the survey.
+    legal_males DOUBLE,  -- Legal males at the survey.
+    legal_biomass_t DOUBLE,  -- Their weight.
+    mature_females DOUBLE,  -- Mature females at the survey.
+    total_biomass_t DOUBLE  -- Weight of all modelled crab at the survey.
+);
+
+-- Every element of every parameter.
+CREATE TABLE result.fit_parameters (
+    name VARCHAR NOT NULL,
+    parameter VARCHAR NOT NULL,  -- Its name in the model file.
+    sex VARCHAR,  -- The sex, if it varies by sex.
+    maturity VARCHAR,  -- The maturity state, if it varies by maturity.
+    shell VARCHAR,  -- The shell state, if it varies by shell.
+    class INTEGER,  -- The size class, from 1, if it varies by size.
+    year INTEGER,  -- The year, if it varies by year.
+    value DOUBLE,  -- The estimate.
+    se DOUBLE,  -- Its standard error; null if it is fixed or on a bound.
+    start DOUBLE,  -- Where the search began.
+    lower DOUBLE,  -- The lower bound.
+    upper DOUBLE,  -- The upper bound.
+    fixed BOOLEAN,  -- True if it was not estimated.
+    at_bound BOOLEAN  -- True if it ended on a bound.
+);
+
+-- The objective by component.
+CREATE TABLE result.fit_likelihood (
+    name VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,  -- Such as catch, index, composition, penalty or prior.
+    series VARCHAR NOT NULL,  -- The series' or penalty's name in the model file.
+    n INTEGER,  -- Its rows in fit_observations.
+    emphasis DOUBLE,  -- Its multiplier, already included in nll.
+    nll DOUBLE  -- Its part of the objective.
+);
+
+-- The objective by component and year, with observed and predicted catches and indices.
+CREATE TABLE result.fit_observations (
+    name VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,  -- Such as catch, index, composition, penalty or prior.
+    series VARCHAR NOT NULL,  -- The series' or penalty's name in the model file.
+    year INTEGER,
+    unit VARCHAR,  -- The unit of observed and predicted.
+    observed DOUBLE,  -- The observation; null in years for which an index is only predicted.
+    predicted DOUBLE,  -- The model's prediction.
+    log_sd DOUBLE,  -- The standard deviation of the log, with any extra variance.
+    residual DOUBLE,  -- The log residual over log_sd.
+    nll DOUBLE  -- This row's part of the objective.
+);
+
+-- Observed and predicted size compositions.
+CREATE TABLE result.fit_compositions (
+    name VARCHAR NOT NULL,
+    series VARCHAR NOT NULL,  -- The composition's name in the model file.
+    year INTEGER NOT NULL,
+    sex VARCHAR,  -- The sex, if the series names or divides by it.
+    maturity VARCHAR,  -- The maturity state, likewise.
+    shell VARCHAR,  -- The shell state, likewise.
+    class INTEGER NOT NULL,  -- The size class, from 1.
+    size_mm DOUBLE,  -- Its midpoint.
+    observed DOUBLE,  -- The observed proportion.
+    predicted DOUBLE,  -- The predicted proportion.
+    sample_size DOUBLE,  -- The sample size used, after any multiplier.
+    residual DOUBLE  -- Observed less predicted, over the standard deviation that the likelihood assumes.
+);
+
+-- The model's rates and curves. A key is null where the quantity does not vary with it.
+CREATE TABLE result.fit_curves (
+    name VARCHAR NOT NULL,
+    quantity VARCHAR NOT NULL,  -- natural_mortality, weight_kg, mature, molt_probability, maturation, growth, recruit_sizes, selectivity, retention, f, survey_selectivity or catchability.
+    series VARCHAR,  -- The fleet or index that it belongs to.
+    year INTEGER,
+    sex VARCHAR,  -- male or female.
+    maturity VARCHAR,  -- immature or mature.
+    shell VARCHAR,  -- new or old.
+    class INTEGER,  -- The size class, from 1.
+    size_mm DOUBLE,  -- Its midpoint.
+    to_class INTEGER,  -- For growth, the class after the molt.
+    value DOUBLE  -- The value.
+);
+
+-- Numbers at size at the start of each year.
+CREATE TABLE result.fit_numbers (
+    name VARCHAR NOT NULL,
+    year INTEGER NOT NULL,
+    sex VARCHAR,  -- male or female.
+    maturity VARCHAR,  -- immature or mature, in a model with terminal molt.
+    shell VARCHAR,  -- new or old, in a model with shell states.
+    class INTEGER,  -- The size class, from 1.
+    size_mm DOUBLE,  -- Its midpoint.
+    numbers DOUBLE  -- Crab.
+);
+
+-- The checks behind each verdict.
+CREATE TABLE result.fit_checks (
+    name VARCHAR NOT NULL,
+    check_name VARCHAR NOT NULL,  -- objective, gradient, hessian or bounds.
+    passed BOOLEAN,  -- Whether it passed.
+    detail VARCHAR,  -- What was found.
+    remedy VARCHAR,  -- What to try if it failed.
+    required BOOLEAN  -- False for a check that only warns.
+);

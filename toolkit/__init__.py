@@ -1,0 +1,1 @@
+"""The statistics: frames and typed settings in, frames and typed results out. No files, no printing."""

@@ -1,0 +1,117 @@
+"""Commands that take files and need no project. They call the same functions as a build."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crabstock.toolkit.errors import InputError, Problems
+from crabstock.toolkit.model import ModelData
+from crabstock.toolkit.settings import S, parse_settings
+from crabstock.toolkit.survey import Category, SurveyIndex
+
+from .config import located
+from .layout import Dialect
+from .model_data import load_data, read_data
+from .model_file import ModelFile, load_model
+from .pipeline import Pipeline
+from .project import enclosing_project, load_project
+from .reader import Reading, Request, as_parents, read_sheets, recognise, rejection_problems
+from .steps.surveys import Method, assign_strata, select_tows, survey_data
+from .tables import TABLES
+
+if TYPE_CHECKING:
+    from crabstock.toolkit.assessment import Fit
+
+
+def part_of(kind: type[S], options: Mapping[str, Any]) -> S:
+    """Those of a command's options that belong to one kind of settings."""
+    return parse_settings(kind, {name: value for name, value in options.items() if name in kind.model_fields})
+
+
+def _read(
+    path: Path,
+    tables: list[str],
+    dialect: Dialect,
+    problems: Problems,
+    only: Collection[str] | None = None,
+    **changes: Any,
+) -> Reading | None:
+    """Read a file in whichever built-in layout it has, adding its faults to `problems`."""
+    with problems.gather():
+        sheet, layout = recognise(path, tables, dialect)
+        layout = layout.model_copy(
+            update={
+                "required": [
+                    *(n for n in layout.required if only is None or n.split()[0] in only),
+                    *changes.pop("required", []),
+                ]
+            }
+        )
+        reading = read_sheets([sheet], Request(TABLES[str(layout.table)], layout, only=only, **changes))
+        problems += rejection_problems(reading.rejected)
+        return reading
+    return None
+
+
+def survey_from_files(
+    tows: Path, specimens: Path | None, strata: Path | None, options: Mapping[str, Any], *, positions: bool = False
+) -> SurveyIndex:
+    method, category, dialect = (part_of(Method, options), part_of(Category, options), part_of(Dialect, options))
+    problems = Problems()
+    lookup = _read(strata, ["stations", "strata"], dialect, problems) if strata else None
+    unneeded = {"bottom_temperature_c"} | ({"catch_number", "catch_kg"} if specimens else set())
+    unneeded |= {"stratum_area_km2"} if strata else set()
+    if not positions and not (lookup and "min_depth_m" in lookup.rows):
+        unneeded |= {"latitude", "longitude", "depth_m"}
+    required = ["tow_id"] if specimens else ["catch_number | catch_kg"]
+    hauls = _read(tows, ["tows"], dialect, problems, TABLES["tows"].columns.keys() - unneeded, required=required)
+    crab = None
+    if specimens:
+        parents = as_parents(hauls.keys, stopping=True) if hauls else None
+        crab = _read(
+            specimens,
+            ["specimens"],
+            dialect,
+            problems,
+            _crab_columns(category, method),
+            parents=parents,
+            required=[n for n in category.needs if n in ("sex", "size_mm")],
+        )
+    if problems or hauls is None:
+        raise InputError(problems)
+    rows, listed = assign_strata(hauls.rows, lookup.rows, None) if lookup else (hauls.rows, None)
+    rows, notes = select_tows(rows, method, assigned=listed is not None)
+    index = survey_data(rows, crab.rows if crab else None, listed, method).index(category)
+    return replace(index, notes=notes + index.notes)
+
+
+def _crab_columns(category: Category, method: Method) -> set[str]:
+    weight = "weight_g" if method.weight_at == "exact" else "weight_1mm_g"
+    clutch = ["clutch"] if category.maturity or method.length_weight else []
+    return {"species", "sex", "size_mm", weight, *clutch, *(["shell_condition"] if category.shell else [])}
+
+
+def open_model(path: Path, project: Path | None, progress: Callable[[str], None]) -> tuple[ModelFile, ModelData]:
+    """A model file with its data. Named series come from `project`, or else the project around the file."""
+
+    @cache
+    def pipeline() -> Pipeline:
+        if (folder := project or enclosing_project(path)) is None:
+            raise InputError("names a result of a project, but the model is in none; pass --project")
+        return Pipeline(load_project(folder), progress)
+
+    model = load_model(path)
+    return model, load_data(model, pipeline)
+
+
+def fit_from_file(path: Path, at: Path | None, project: Path | None, progress: Callable[[str], None]) -> Fit:
+    from crabstock.toolkit.assessment import fit_model
+
+    model, data = open_model(path, project, progress)
+    values = read_data(at, "parameters") if at else None
+    with located(*model.documents):
+        return fit_model(model.settings, data, at=values, progress=lambda text: progress(f"fitting: {text}"))

@@ -1,0 +1,144 @@
+"""Write the results of a build into a new snapshot file."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import platform
+import tempfile
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from crabstock.toolkit.errors import InputError
+
+from .pipeline import Pipeline, code_version, versions
+from .schema import literal, migrate
+from .snapshot import current_snapshot, open_snapshot, snapshots_folder
+
+_OWNER_COLUMNS = ("name", "source", "section")
+
+
+def build_history(project: Path) -> pl.DataFrame | None:
+    """The builds behind the snapshot in service, oldest first; None if there is none to read."""
+    try:
+        path = current_snapshot(project)
+    except InputError:
+        return None
+    try:
+        with open_snapshot(path) as connection:
+            cursor = connection.execute("FROM meta.builds ORDER BY build_id")
+            return pl.DataFrame(cursor.fetchall(), [column[0] for column in cursor.description], orient="row")
+    except InputError as error:
+        if "upgrade crabstock" in str(error):
+            raise
+        return None
+
+
+def write_snapshot(pipeline: Pipeline, key: str, history: pl.DataFrame | None) -> Path:
+    """Load every step's tables, check the file, and only then give it a snapshot's name."""
+    folder, now = snapshots_folder(pipeline.project.folder), datetime.now(UTC).replace(tzinfo=None)
+    folder.mkdir(parents=True, exist_ok=True)
+    number = 1 + max((int(path.name[:5]) for path in folder.glob("[0-9]" * 5 + "-*.duckdb")), default=0)
+    path = folder / f"{number:05}-{now:%Y%m%dT%H%M%S}.duckdb"
+    with tempfile.TemporaryDirectory(prefix="draft-", dir=folder) as scratch:
+        draft = Path(scratch) / "snapshot.duckdb"
+        own = _project_tables(
+            pipeline, history, {"build_id": number, "built_at": now, "snapshot": path.name, "inputs_sha": key}
+        )
+        for table, rows in own.items():
+            rows.write_parquet(Path(scratch) / f"{table}.parquet")
+        # Analysts' R and SQL clients are often older than this DuckDB.
+        with duckdb.connect(str(draft), config={"storage_compatibility_version": "v1.0.0"}) as connection:
+            migrate(connection)
+            loads = [(table, Path(scratch) / f"{table}.parquet", ("", "")) for table in own]
+            for place, result in pipeline.results.items():
+                loads += [
+                    (t, file, place) for t, file in result.tables.items() if isinstance(file, Path) and t[0] != "_"
+                ]
+            expected = _load(connection, loads)
+        _check(draft, expected)
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    return path
+
+
+def _project_tables(
+    pipeline: Pipeline, history: pl.DataFrame | None, build: Mapping[str, object]
+) -> dict[str, pl.DataFrame]:
+    project = pipeline.project
+    row = {
+        **build,
+        "title": project.settings.title,
+        "crabstock_version": versions()["crabstock"],
+        "code_sha": code_version(),
+        "versions": json.dumps({"python": platform.python_version(), **versions()}),
+        "settings": project.document.text,
+        "steps_run": sum(result.ran for result in pipeline.results.values()),
+        "steps_reused": sum(not result.ran for result in pipeline.results.values()),
+    }
+    stocks = [(name, stock.title or name, stock.simulated) for name, stock in project.settings.stocks.items()]
+    analyses = [
+        (
+            section,
+            name,
+            stock_of(pipeline, section, name),
+            pipeline.entry(section, name).model_dump_json(exclude_defaults=True),
+            result.key,
+        )
+        for (section, name), result in pipeline.results.items()
+    ]
+    return {
+        "meta.builds": pl.concat(
+            [*([] if history is None else [history]), pl.DataFrame([row])], how="diagonal_relaxed"
+        ),
+        "meta.stocks": pl.DataFrame(
+            stocks, {"stock": pl.String, "title": pl.String, "simulated": pl.Boolean}, orient="row"
+        ),
+        "meta.analyses": pl.DataFrame(
+            analyses, dict.fromkeys(["section", "name", "stock", "settings", "inputs_sha"], pl.String), orient="row"
+        ),
+    }
+
+
+def stock_of(pipeline: Pipeline, section: str, name: str) -> str | None:
+    """An entry's own stock, or that of the entry it builds on, or the project's only one."""
+    entry, stocks = pipeline.entry(section, name), pipeline.project.settings.stocks
+    for key, parent in {"survey": "surveys", "fit": "fits", "fishery": "fisheries"}.items():
+        if not getattr(entry, "stock", None) and isinstance(getattr(entry, key, None), str):
+            return stock_of(pipeline, parent, getattr(entry, key))
+    return getattr(entry, "stock", None) or (next(iter(stocks)) if len(stocks) == 1 else None)
+
+
+def _load(connection: duckdb.DuckDBPyConnection, loads: list[tuple[str, Path, tuple[str, str]]]) -> dict[str, int]:
+    """Insert each file, stamped with the entry that made it. Returns the rows that each table should hold."""
+    listing = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() GROUP BY 1"
+    columns = dict(connection.execute(listing).fetchall())
+    expected: dict[str, int] = {}
+    connection.begin()
+    for table, file, (section, name) in loads:
+        frame = pl.scan_parquet(file, glob=False)
+        if rows := frame.select(pl.len()).collect().item():
+            absent = [
+                column for column in _OWNER_COLUMNS if column in columns[table] and column not in frame.collect_schema()
+            ]
+            stamps = "".join(f"{literal(section if column == 'section' else name)} AS {column}, " for column in absent)
+            source = literal("".join(f"[{c}]" if c in "*?[" else c for c in str(file)))
+            connection.execute(
+                f"INSERT INTO {table} BY NAME SELECT {stamps}* FROM read_parquet({source}, hive_partitioning = false)"
+            )
+            expected[table] = expected.get(table, 0) + rows
+    connection.commit()
+    return expected
+
+
+def _check(path: Path, expected: Mapping[str, int]) -> None:
+    with contextlib.closing(open_snapshot(path)) as connection:
+        for table, rows in expected.items():
+            if connection.execute(f"SELECT count(*) FROM {table}").fetchall() != [(rows,)]:
+                raise OSError(f"the new snapshot does not hold the {rows} rows written to {table}")
