@@ -63,8 +63,10 @@ class Document:
             return Document(path, text, tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             cause, _, place = str(error).partition(" (at line ")
-            cause = cause.replace("Cannot overwrite a value", "this key is given twice")
-            line = int(place.split(",")[0]) if place else None
+            cause = cause.removesuffix(" (at end of document)").replace(
+                "Cannot overwrite a value", "this key is given twice"
+            )
+            line = int(place.split(",")[0]) if place else text.rstrip().count("\n") + 1
             raise InputError(Problem(f"is not valid TOML: {cause}", shown(path), line)) from None
 
     def depth(self, key: Key) -> int:

@@ -95,20 +95,37 @@ class Sheet:
         try:
             for cells in reader:
                 if any(cell.strip() for cell in cells):
-                    fault = None
-                    if len(cells) < width or any(cell.strip() for cell in cells[len(self.headings) :]):
-                        fault = f"the row has {len(cells)} fields, and the header {width}"
-                    elif (
+                    run_on = (
                         reader.line_num + self.header_line > line
                         and max(c.count(self.delimiter) for c in cells) >= width - 1
-                    ):
-                        fault = "a quotation mark is not closed, so the next rows have run into this one"
-                    records.append((*(None if fault else cells[place] for place in columns), line, fault))
+                    )
+                    fits = (
+                        len(cells) >= width
+                        and not any(cell.strip() for cell in cells[len(self.headings) :])
+                        and not run_on
+                    )
+                    records.append(
+                        (*(cells[place] if fits else None for place in columns), line, len(cells), fits, run_on)
+                    )
                 line = reader.line_num + self.header_line + 1
         except csv.Error as error:
             raise InputError(Problem(f"cannot be split into fields: {error}", self.file, line)) from None
-        schema = {**dict.fromkeys(columns.values(), pl.String), "_line": pl.Int32, "_fault": pl.String}
-        return pl.DataFrame(records, schema, orient="row")
+        schema = dict.fromkeys(columns.values(), pl.String) | {
+            "_line": pl.Int32,
+            "_n": pl.Int32,
+            "_fits": pl.Boolean,
+            "_run_on": pl.Boolean,
+        }
+        # Empty fields past the header are padding if all rows have them. In one row they are a stray delimiter.
+        count = pl.col("_n")
+        stray = (count > len(self.headings)) & (count > count.filter(pl.col("_fits")).min())
+        fault = (
+            pl.when("_run_on")
+            .then(pl.lit("a quotation mark is not closed, so the next rows have run into this one"))
+            .when(~pl.col("_fits") | stray)
+            .then(pl.format(f"the row has {{}} fields, and the header {width}", count))
+        )
+        return pl.DataFrame(records, schema, orient="row").select(*columns.values(), "_line", _fault=fault)
 
 
 def _regular_lines(data: bytes, start: int, delimiter: str, headings: list[str]) -> int | None:

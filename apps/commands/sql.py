@@ -29,13 +29,9 @@ def command(query: str | None, project: Path, schema: bool, form: str | None) ->
             click.echo(schema_page(connection), nl=False)
             return
         try:
-            result = connection.sql(sys.stdin.read() if query == "-" else str(query))
-            if result is not None:
-                # Python has no time zones of DuckDB's kind without an extra library; they print as text.
-                zoned = [
-                    f"#{n}::VARCHAR" if "TIME ZONE" in str(kind) else f"#{n}" for n, kind in enumerate(result.types, 1)
-                ]
-                rows = result.project(", ".join(zoned)) if any("::" in column for column in zoned) else result
-                emit(result.columns, chain.from_iterable(iter(lambda: rows.fetchmany(10_000), [])), form)
+            cursor = connection.execute(sys.stdin.read() if query == "-" else str(query))
+            batches = iter(lambda: cursor.fetchmany(10_000), [])
+            first = next(batches, [])  # now, so that a failing query prints no header
+            emit([column[0] for column in cursor.description or []], chain(first, chain.from_iterable(batches)), form)
         except duckdb.Error as error:
             raise InputError(str(error)) from None

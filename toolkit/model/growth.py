@@ -39,6 +39,8 @@ def growth_matrix(scope: Scope, growth: Growth) -> Field:
             shares = gamma_between(mean / scale, scale, lower, upper)
         else:
             shares = normal_below((upper - mean) / scale) - normal_below((lower - mean) / scale)
+        # If all of a row's growth passes the top edge, nothing is left to rescale: the last class takes it.
+        shares = shares + (after == last) * (1e-100 if growth.method == "gamma_size" else 1e-14)
         shares = shares / shares.sum([TO])
     return choose([(reachable, shares), (np.ones_like(reachable), Field.of((before == after) & ~growing))])
 

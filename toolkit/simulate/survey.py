@@ -59,6 +59,7 @@ def simulate_survey(
                     ),
                     "distance_km": distance_km,
                     "net_width_m": net_width_m,
+                    "area_swept_km2": (distance_km * net_width_m / 1000).round(8),
                     "latitude": (SOUTH + places[:, 1] / 111.3).round(4),
                     "longitude": (WEST + places[:, 0] / 59.9).round(4),
                     "depth_m": (90 - 0.3 * places[:, 1] + random.normal(0, 3, count)).round(),

@@ -14,6 +14,7 @@ from .crab import SEXES, with_columns_present
 
 CELL = ["year", "stratum"]
 _OPTIONAL = {
+    "tow_id": pl.String,
     "station": pl.String,
     "tow_type": pl.String,
     "stratum_area_km2": pl.Float64,
@@ -47,7 +48,7 @@ def check_tows(tows: pl.DataFrame, design: Design, specimens: pl.DataFrame | Non
         pl.col("year").cast(pl.Int32),
         pl.col(area, "area_swept_km2").cast(pl.Float64),
         pl.col("tow_type").fill_null("standard"),
-        tow_id=pl.col("tow_id").cast(pl.String) if "tow_id" in tows else _row_number(),
+        tow_id=pl.col("tow_id").cast(pl.String).fill_null(pl.format("row {}", pl.int_range(1, pl.len() + 1))),
         stratum=pl.col("stratum").cast(pl.String) if "stratum" in tows else pl.lit("all"),
     )
     good = pl.col("tow_type") != "bad"
@@ -73,10 +74,6 @@ def check_tows(tows: pl.DataFrame, design: Design, specimens: pl.DataFrame | Non
 def crab_without_tow(specimens: pl.DataFrame, tows: pl.DataFrame) -> pl.DataFrame:
     known = tows["tow_id"].cast(pl.String).implode()
     return specimens.filter(~pl.col("tow_id").cast(pl.String).is_in(known).fill_null(False))
-
-
-def _row_number() -> pl.Expr:
-    return pl.int_range(1, pl.len() + 1).cast(pl.String)
 
 
 def _positive(column: str) -> pl.Expr:
