@@ -41,7 +41,7 @@ def crabstock(*arguments: object, repeats: int = 1) -> Cost:
 
 
 def show(label: str, cost: Cost, cpu_s: float | None = None, peak_mb: float | None = None, beside: str = "") -> None:
-    targets = [f"{cpu_s:g} s"] * bool(cpu_s) + [f"{peak_mb:g} MB"] * bool(peak_mb)
+    targets = [f"{limit:g} {unit}" for limit, unit in ((cpu_s, "s"), (peak_mb, "MB")) if limit]
     met = cost.cpu_s <= (cpu_s or cost.cpu_s) and cost.peak_mb <= (peak_mb or cost.peak_mb)
     verdict = f"target {', '.join(targets)}: {'met' if met else 'MISSED'}" if targets else ""
     print(f"{label:<48}{cost.cpu_s:8.2f} CPU s{cost.peak_mb:7.0f} MB  {verdict}  {beside}".rstrip(), flush=True)

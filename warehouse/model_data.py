@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from crabstock.toolkit.errors import InputError, Problems, setting, unknown
 from crabstock.toolkit.model import ModelData
-from crabstock.toolkit.units import UNITS, factor
 
 from .config import expand_path, located, shown
 from .layout import Layout, Origin, own_names
-from .model_file import SERIES_SECTIONS, DataFile, DataReference, ModelFile
+from .model_file import SERIES_SECTIONS, ModelFile
 from .pipeline import Pipeline
 from .reader import Request, read_file
+from .references import DataFile, from_project
 from .tables import NAME, YEAR, Column, Table
 
 _NUMBER = Column("number")
@@ -95,38 +94,10 @@ def load_data(model: ModelFile, project: Callable[[], Pipeline]) -> ModelData:
             reference = entry if section == "tables" else entry.data
             with problems.gather(), located(*model.documents), setting(*key):
                 if reference.file is None:
-                    sections[section][name] = _from_project(project(), reference, section, entry, model)
+                    sections[section][name] = from_project(project(), reference, section, entry, model.settings)
                 elif (path := expand_path(reference.file, model.folder_of(*key))).is_file():
                     sections[section][name] = read_data(path, section, reference)
                 else:
                     raise InputError(f"there is no file {shown(path)}")
     problems.raise_any()
     return ModelData(**sections)
-
-
-def _from_project(
-    pipeline: Pipeline, reference: DataReference, section: str, entry: Any, model: ModelFile
-) -> pl.DataFrame:
-    if reference.index is not None and section == "indices":
-        return _survey_index(pipeline.result("indices", reference.index)["result.survey_index"], reference, entry.unit)
-    if reference.composition is not None and section == "compositions":
-        return _composition(pipeline.result("compositions", reference.composition)["result.survey_compositions"], model)
-    raise InputError(f"this kind of result cannot serve in [{section}]")
-
-
-def _survey_index(index: pl.DataFrame, reference: DataReference, unit: str) -> pl.DataFrame:
-    categories = index["category"].unique(maintain_order=True).to_list()
-    if reference.category not in categories and (reference.category or len(categories) > 1):
-        raise InputError(unknown("category", reference.category or "", categories))
-    index = index.filter(pl.col("category") == (reference.category or categories[0]))
-    weighed = unit in UNITS["biomass"] or unit == "relative_biomass"
-    value, cv, own = ("biomass_t", "biomass_cv", "t") if weighed else ("abundance", "abundance_cv", "crab")
-    return index.select("year", value=pl.col(value) * (1 if unit.startswith("relative") else factor(own, unit)), cv=cv)
-
-
-def _composition(table: pl.DataFrame, model: ModelFile) -> pl.DataFrame:
-    own = model.settings.size_edges_mm[:-1]
-    edges = table["min_size_mm"].drop_nulls().unique().sort().to_list()
-    if table["class"].n_unique() != len(own) or edges not in ([], own):
-        raise InputError("the composition's classes are not the model's size classes")
-    return table.drop("abundance", "label", "min_size_mm", strict=False)

@@ -5,42 +5,18 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, get_origin
+from typing import Any, get_origin
 
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel
 
 from crabstock.toolkit.errors import InputError, Problem, setting
 from crabstock.toolkit.model.settings import Catch, Composition, Index, ModelSettings
 from crabstock.toolkit.settings import parse_settings, settings_in
 
 from .config import Document, expand_path, located, shown
-from .layout import Dialect, Texts
+from .references import DataReference
 
 SERIES_SECTIONS = ("catches", "indices", "compositions")
-
-
-class DataFile(Dialect):
-    """A CSV file, or the part of one that `where` picks."""
-
-    file: str | None = None
-    where: dict[str, Texts] = {}
-    columns: dict[str, str] = {}
-    classes: list[str] = []
-
-
-class DataReference(DataFile):
-    """A file, or a result of the same project by name."""
-
-    index: str | None = None
-    category: str | None = None
-    composition: str | None = None
-
-    @model_validator(mode="after")
-    def _names_one_source(self) -> Self:
-        sources = ["file", "index", "composition"]
-        if sum(getattr(self, source) is not None for source in sources) != 1:
-            raise ValueError(f"give exactly one of {', '.join(sources)}")
-        return self
 
 
 class CatchEntry(Catch):
