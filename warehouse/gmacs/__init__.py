@@ -1,0 +1,1 @@
+"""GMACS files: read them as a model, and write data blocks for them."""
