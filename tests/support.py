@@ -52,16 +52,13 @@ def assessment(path, scenario=""):
 
 
 def model_and_data(path, scenario=""):
-    from dataclasses import replace
-
     from crabstock.toolkit.settings import parse_settings
     from crabstock.warehouse.model_file import apply_scenario
     from crabstock.warehouse.quick import open_model
 
-    model, data = open_model(Path(path), None, lambda _: None)
+    model = open_model(Path(path))
     own = model.settings.model_dump(exclude_unset=True) | {"remove": []}
-    settings = parse_settings(type(model.settings), apply_scenario(own, tomllib.loads(scenario)))
-    return replace(model, settings=settings).settings, data
+    return parse_settings(type(model.settings), apply_scenario(own, tomllib.loads(scenario))), model.data
 
 
 def close(found, expected, rel=0.0, abs=0.0):

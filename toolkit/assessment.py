@@ -8,14 +8,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import polars as pl
 
-from .advice.limits import catch_limits
+from .advice.equilibrium import Equilibrium, per_recruit_curve
+from .advice.limits import catch_limits, finish
 from .advice.outlook import Outlook
 from .model.compiled import Compiled
 from .model.convergence import Check, judge
 from .model.data import ModelData
 from .model.field import Array
 from .model.model import Model
-from .model.optimize import Point, Surface, find_minimum
+from .model.optimize import ON_BOUND, Point, Surface, find_minimum
 from .model.parameters import ELEMENT
 from .model.report import Report
 from .model.settings import ModelSettings, Units
@@ -36,8 +37,10 @@ class Fit:
     objective: float
     max_gradient: float
     n_parameters: int
+    advice_year: int
     units: Units
     advice: pl.DataFrame  # quantity, fleet, value, se
+    per_recruit: pl.DataFrame  # equilibrium MMB and yield per male recruit, by directed F
     series: pl.DataFrame
     parameters: pl.DataFrame
     likelihood: pl.DataFrame
@@ -92,16 +95,29 @@ class Assessment:
 
     def __init__(self, settings: ModelSettings, data: ModelData) -> None:
         self.model = model = Model(settings, data)
-        self.outlook = Outlook(model, settings.advice) if settings.advice else None
-        self.limits = model.compile(catch_limits(self.outlook)) if self.outlook else None
+        self.outlook = Outlook(model, settings.advice, settings.advice.years) if settings.advice else None
+        self.equilibrium = Equilibrium(self.outlook) if self.outlook else None
+        self.limits = model.compile(catch_limits(self.equilibrium)) if self.equilibrium else None
         self.report = Report(model)
         model.check_parameters_used()
 
-    def estimate(self, *, progress: Callable[[str], None] | None = None) -> Estimate:
+    def estimate(
+        self,
+        start: Array | None = None,
+        changes: Mapping[str, Array] | None = None,
+        held: Array | bool = False,
+        *,
+        near: bool = False,
+        progress: Callable[[str], None] | None = None,
+    ) -> Estimate:
+        """Search from `start`, with some inputs changed and some parameters held. `near` skips the phases."""
         model, fitting = self.model, self.model.settings.fitting
-        start = model.parameters.start
-        surface = Surface(model.objective, model.inputs.values, model.parameters.space(start))
-        point = find_minimum(surface, start[surface.space.free], fitting.max_iterations, progress or (lambda _: None))
+        start = model.parameters.start if start is None else start
+        surface = Surface(
+            model.objective, {**model.inputs.values, **(changes or {})}, model.parameters.space(start, held)
+        )
+        report = progress or (lambda _: None)
+        point = find_minimum(surface, start[surface.space.free], fitting.max_iterations, report, warm_up=not near)
         checks, root = judge(surface, point, model.parameters, fitting.max_gradient)
         return Estimate(surface.theta(point.x), surface.inputs, point, checks, root)
 
@@ -117,14 +133,17 @@ class Assessment:
         model, report = self.model, self.report
         root = estimate.root if estimate.converged else None
         values = report.values(estimate.theta, estimate.inputs)
+        advice, notes = self._advice(estimate, root)
         return Fit(
             converged=estimate.converged,
             verdict=_verdict(estimate),
             objective=estimate.point.value,
             max_gradient=estimate.point.max_gradient,
             n_parameters=len(estimate.point.x),
+            advice_year=model.settings.years[1],
             units=model.settings.units,
-            advice=self._advice(estimate, root),
+            advice=advice,
+            per_recruit=self._per_recruit(estimate, advice),
             series=report.series(values, _standard_errors(report.uncertain, estimate, root)),
             parameters=self._parameters(estimate.theta, root),
             likelihood=report.likelihood(values),
@@ -133,18 +152,29 @@ class Assessment:
             curves=report.curves(values),
             numbers=report.numbers(values),
             checks=pl.DataFrame([asdict(check) for check in estimate.checks], _CHECKS),
-            notes=model.notes + [check.detail for check in estimate.checks if not (check.passed or check.required)],
+            notes=model.notes
+            + notes
+            + report.notes(values)
+            + [check.detail for check in estimate.checks if not (check.passed or check.required)],
         )
 
-    def _advice(self, estimate: Estimate, root: Array | None) -> pl.DataFrame:
-        rows = []
-        if self.limits and estimate.converged is not False:
-            errors = _standard_errors(self.limits, estimate, root)
-            for name, value in self.limits(estimate.theta, estimate.inputs).items():
-                quantity, _, fleet = name.partition(".")
-                rows.append((quantity, fleet or None, value[0], errors[name][0] if errors else None))
+    def _advice(self, estimate: Estimate, root: Array | None) -> tuple[pl.DataFrame, list[str]]:
+        rows: list[tuple[object, ...]] = []
+        notes: list[str] = []
+        if self.limits and self.outlook and estimate.converged is not False:
+            values = {name: float(value[0]) for name, value in self.limits(estimate.theta, estimate.inputs).items()}
+            errors = {name: float(se[0]) for name, se in _standard_errors(self.limits, estimate, root).items()}
+            figures, notes = finish(self.outlook.advice, values, errors)
+            rows = [(name.partition(".")[0], name.partition(".")[2] or None, *pair) for name, pair in figures.items()]
         schema = {"quantity": pl.String, "fleet": pl.String, "value": pl.Float64, "se": pl.Float64}
-        return pl.DataFrame(rows, schema, orient="row").fill_nan(None)
+        return pl.DataFrame(rows, schema, orient="row").fill_nan(None), notes
+
+    def _per_recruit(self, estimate: Estimate, advice: pl.DataFrame) -> pl.DataFrame:
+        curve = {}
+        if self.equilibrium and advice.height:
+            f_msy = advice.filter(quantity="f_msy")["value"].item()
+            curve = per_recruit_curve(self.equilibrium, estimate.theta, estimate.inputs, np.linspace(0, 3 * f_msy, 31))
+        return pl.DataFrame(curve, dict.fromkeys(["f", "mmb_per_recruit", "spr", "yield_per_recruit"], pl.Float64))
 
     def _parameters(self, theta: Array, root: Array | None) -> pl.DataFrame:
         parameters = self.model.parameters
@@ -158,7 +188,7 @@ class Assessment:
             start="start",
             **{end: pl.when(pl.col(end).is_finite()).then(end) for end in ("lower", "upper")},
             fixed="fixed",
-            at_bound=pl.Series((theta <= bounds[0]) | (theta >= bounds[1])) & ~pl.col("fixed"),
+            at_bound=pl.Series((theta <= bounds[0] + ON_BOUND) | (theta >= bounds[1] - ON_BOUND)) & ~pl.col("fixed"),
         )
 
 

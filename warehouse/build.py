@@ -67,7 +67,7 @@ def resolved_settings(pipeline: Pipeline) -> dict[str, Any]:
 
     project = pipeline.project.settings
     models = {name: entry.load(name, pipeline) for name, entry in project.fits.items()}
-    filled = {name: Model(model.settings, data).settings.model_dump() for name, (model, data) in models.items()}
+    filled = {name: Model(model.settings, model.data).settings.model_dump() for name, model in models.items()}
     return project.model_dump(by_alias=True) | {"models": filled}
 
 

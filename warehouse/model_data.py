@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
+from crabstock.toolkit.csa import COLUMNS, Csa, csa_model, is_weighed
 from crabstock.toolkit.errors import InputError, Problems, setting, unknown
-from crabstock.toolkit.model import ModelData
+from crabstock.toolkit.model import ModelData, ModelSettings
+from crabstock.toolkit.model.settings import Catch, Index
 
 from .config import expand_path, located, shown
 from .layout import Layout, Origin, own_names
-from .model_file import SERIES_SECTIONS, ModelFile
+from .model_file import SERIES_SECTIONS, CsaFileSettings, ModelFile
 from .pipeline import Pipeline
 from .reader import Request, read_file
-from .references import DataFile, from_project
+from .references import DataFile, DataReference, from_project
 from .tables import NAME, YEAR, Column, Table
 
-_NUMBER = Column("number")
+_NUMBER, _WHOLE = Column("number"), Column("integer")
 _KEYS = {
     "year": YEAR,
     "sex": Column("code", codes=("male", "female")),
@@ -27,14 +32,25 @@ _KEYS = {
     "class": Column("integer", low=1),
     "size_mm": _NUMBER,
 }
+
+
+def _all_needed(columns: dict[str, Column]) -> Table:
+    return Table(columns, tuple(columns))
+
+
 _SERIES = Table({"year": YEAR, "value": _NUMBER, "cv": _NUMBER, "log_sd": _NUMBER, "unit": NAME}, ("year", "value"))
 _TABLES = {
     "catches": _SERIES,
     "indices": _SERIES,
     "compositions": Table(
-        {**_KEYS, "sample_size": _NUMBER, "proportion": _NUMBER},
-        ("year", "sample_size", "class | size_mm", "proportion"),
+        {**_KEYS, "sample_size": _NUMBER, "proportion": _NUMBER}, ("year", "class | size_mm", "proportion")
     ),
+    "tags": _all_needed({"release_class": _WHOLE, "recovery_class": _WHOLE, "years_at_liberty": _WHOLE, "n": _NUMBER}),
+    "increments": Table(
+        {"sex": _KEYS["sex"], "size_mm": _NUMBER, "increment_mm": _NUMBER, "cv": _NUMBER},
+        ("size_mm", "increment_mm", "cv"),
+    ),
+    "csa": Table({"year": YEAR, **dict.fromkeys(COLUMNS, _NUMBER)}, ("year",), key=("year",)),
     "tables": Table({**_KEYS, "value": _NUMBER}, ("value",)),
     "parameters": Table(
         {
@@ -83,21 +99,95 @@ def read_data(path: Path, section: str, reference: DataFile | None = None) -> pl
     return rows.with_columns(pl.col("class").str.slice(1).cast(pl.Int32))
 
 
-def load_data(model: ModelFile, project: Callable[[], Pipeline]) -> ModelData:
+@dataclass(frozen=True)
+class LoadedModel:
+    """A model file with its data fetched, ready for the toolkit."""
+
+    file: ModelFile
+    settings: ModelSettings
+    data: ModelData
+    csa: Csa | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        return self.file.gmacs.run.notes if self.file.gmacs else []
+
+    @property
+    def has_biomass(self) -> bool:
+        return self.csa is None or is_weighed(self.data)
+
+    def located(self) -> AbstractContextManager[None]:
+        return located(*self.file.documents)
+
+
+def load_data(model: ModelFile, project: Callable[[], Pipeline]) -> LoadedModel:
     """`project` is called only if the model names one of its results."""
+    if isinstance(model.settings, CsaFileSettings):
+        return _load_csa(model, model.settings, project)
     sections: dict[str, dict[str, pl.DataFrame]] = {}
     problems = Problems()
     for section in (*SERIES_SECTIONS, "tables"):
         sections[section] = {}
         for name, entry in getattr(model.settings, section).items():
-            key = (section, name) if section == "tables" else (section, name, "data")
-            reference = entry if section == "tables" else entry.data
-            with problems.gather(), located(*model.documents), setting(*key):
-                if reference.file is None:
-                    sections[section][name] = from_project(project(), reference, section, entry, model.settings)
-                elif (path := expand_path(reference.file, model.folder_of(*key))).is_file():
-                    sections[section][name] = read_data(path, section, reference)
-                else:
-                    raise InputError(f"there is no file {shown(path)}")
+            key, reference = ((section, name), entry) if section == "tables" else ((section, name, "data"), entry.data)
+            with problems.gather():
+                if reference is not None:
+                    sections[section][name] = _fetch(model, project, reference, section, entry, key)
     problems.raise_any()
-    return ModelData(**sections)
+    return LoadedModel(model, model.settings, ModelData(**sections))
+
+
+def _fetch(
+    model: ModelFile,
+    project: Callable[[], Pipeline],
+    reference: DataReference,
+    section: str,
+    entry: Any,
+    key: tuple[str, ...],
+) -> pl.DataFrame:
+    document = model.document_of(*key)
+    with located(*model.documents), setting(*key):
+        if reference.file is None:
+            return from_project(project(), reference, section, entry, model.settings)  # type: ignore[arg-type]
+        if model.gmacs and document is model.documents[-1]:
+            return model.gmacs.files[reference.file]
+        if not (path := expand_path(reference.file, document.path.parent)).is_file():
+            raise InputError(f"there is no file {shown(path)}")
+        return read_data(path, section, reference)
+
+
+def _load_csa(model: ModelFile, own: CsaFileSettings, project: Callable[[], Pipeline]) -> LoadedModel:
+    """The table's columns come from one file, or each from its own series, or from both."""
+    entry, problems = own.csa, Problems()
+    table = (
+        _fetch(model, project, entry.data, "csa", entry, ("csa", "data"))
+        if entry.data
+        else pl.DataFrame(schema={"year": pl.Int32})
+    )
+    for name, source in entry.series.items():
+        if isinstance(source, DataReference):
+            section, series = (
+                ("catches", Catch(fleet="fishery", part="retained", unit=own.units.numbers))
+                if name == "catch"
+                else ("indices", Index(unit="relative_numbers"))
+            )
+            with problems.gather():
+                column = _fetch(model, project, source, section, series, ("csa", "series", name)).select(
+                    "year", pl.col("value").alias(name)
+                )
+                table = table.drop(name, strict=False).join(
+                    column.cast({"year": pl.Int32}), on="year", how="full", coalesce=True
+                )
+    problems.raise_any()
+    with located(*model.documents), setting("csa"):
+        surveyed = table.drop_nulls("post")["year"].to_list() if "post" in table else []
+        if not surveyed:
+            raise InputError("needs data, or a series for each stage")
+        if entry.series:  # named series have no rows for years without a survey or a catch
+            years = pl.DataFrame({"year": range(min(surveyed), max(surveyed) + 1)}, {"year": pl.Int32})
+            table = years.join(table, on="year", how="left")
+        table = table.with_columns(
+            pl.lit(value).alias(name) for name, value in entry.series.items() if isinstance(value, float)
+        )
+        settings, data = csa_model(table, entry, own.units)
+    return LoadedModel(model, settings.model_copy(update={"title": own.title}), data, entry)

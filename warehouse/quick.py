@@ -8,18 +8,18 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crabstock.toolkit.errors import InputError, Problems
-from crabstock.toolkit.model import ModelData
+from crabstock.toolkit.csa import Csa, CsaFit, fit_csa
+from crabstock.toolkit.errors import InputError, Problem, Problems
 from crabstock.toolkit.settings import S, parse_settings
 from crabstock.toolkit.survey import Category, SurveyIndex
 
-from .config import located
+from .config import shown
 from .layout import Dialect
-from .model_data import load_data, read_data
-from .model_file import ModelFile, load_model
+from .model_data import LoadedModel, load_data, read_data
+from .model_file import GmacsUnits, is_gmacs, load_model
 from .pipeline import Pipeline
-from .project import enclosing_project, load_project
 from .reader import Reading, Request, as_parents, read_sheets, recognise, rejection_problems
+from .references import DataFile
 from .steps.surveys import Method, assign_strata, select_tows, survey_data
 from .tables import TABLES
 
@@ -95,23 +95,50 @@ def _crab_columns(category: Category, method: Method) -> set[str]:
     return {"species", "sex", "size_mm", weight, *clutch, *(["shell_condition"] if category.shell else [])}
 
 
-def open_model(path: Path, project: Path | None, progress: Callable[[str], None]) -> tuple[ModelFile, ModelData]:
+def open_model(
+    path: Path,
+    project: Path | None = None,
+    units: GmacsUnits | None = None,
+    values: Path | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> LoadedModel:
     """A model file with its data. Named series come from `project`, or else the project around the file."""
 
     @cache
     def pipeline() -> Pipeline:
+        from .project import enclosing_project, load_project
+
         if (folder := project or enclosing_project(path)) is None:
             raise InputError("names a result of a project, but the model is in none; pass --project")
         return Pipeline(load_project(folder), progress)
 
-    model = load_model(path)
-    return model, load_data(model, pipeline)
+    if units and not is_gmacs(path):
+        raise InputError("--units is for GMACS files only; a model file states its own units")
+    return load_data(load_model(path, units, values), pipeline)
 
 
-def fit_from_file(path: Path, at: Path | None, project: Path | None, progress: Callable[[str], None]) -> Fit:
-    from crabstock.toolkit.assessment import fit_model
+def fit_from_file(
+    path: Path, at: Path | None, project: Path | None, units: GmacsUnits | None, progress: Callable[[str], None]
+) -> Fit:
+    """Fit a model, or evaluate it `at` a CSV table of values or a GMACS .par file."""
+    from crabstock.toolkit.assessment import Assessment
 
-    model, data = open_model(path, project, progress)
-    values = read_data(at, "parameters") if at else None
-    with located(*model.documents):
-        return fit_model(model.settings, data, at=values, progress=lambda text: progress(f"fitting: {text}"))
+    par = at if at and at.suffix.lower() in (".par", ".pin") else None
+    model = open_model(path, project, units, par, progress)
+    if par and not model.file.gmacs:
+        raise InputError(Problem("a GMACS parameter file goes with GMACS files; give a CSV table", shown(par)))
+    with model.located():
+        assessment = Assessment(model.settings, model.data)
+        parameters = assessment.model.parameters
+        if at:
+            fit = assessment.evaluate(parameters.start if par else parameters.values_from(read_data(at, "parameters")))
+        else:
+            fit = assessment.describe(assessment.estimate(progress=lambda text: progress(f"fitting: {text}")))
+    unweighed = ["there are no mean weights, so every biomass is a number of crab"] * (not model.has_biomass)
+    return replace(fit, notes=model.notes + unweighed + fit.notes)
+
+
+def csa_from_file(path: Path, options: Mapping[str, Any], progress: Callable[[str], None]) -> CsaFit:
+    table = read_data(path, "csa", part_of(DataFile, options))
+    form = "collie" if table["tau_survey"].is_null().all() and not table["timing"].is_null().all() else "southeast"
+    return fit_csa(table, part_of(Csa, {"form": form, **options}), progress=progress)

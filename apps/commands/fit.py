@@ -7,7 +7,7 @@ import click
 
 from crabstock.warehouse.failures import NotConvergedError
 
-from .. import options
+from .. import model_options, options
 from ..output import emit, emit_frame, emit_json, progress, resolve, say, warn
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _TABLES = [
     "advice",
+    "per_recruit",
     "series",
     "parameters",
     "likelihood",
@@ -29,18 +30,22 @@ _ADVICE = ["bmsy", "msst", "mmb", "status", "f_msy", "f_ofl", "ofl", "ofl_retain
 
 @click.command("fit")
 @click.argument("model", type=options.FILE)
-@click.option("--at", type=options.FILE, help="Evaluate at these parameter values, without fitting.")
+@click.option("--at", type=options.FILE, help="Evaluate at the values in a CSV table or gmacs.par, without fitting.")
 @click.option("--table", type=click.Choice(_TABLES), help="Print one table in place of the summary.")
 @click.option(
     "--project", type=options.FOLDER, help="Where named series come from.  [default: the project around MODEL]"
 )
+@model_options.units
 @options.output_format
-def command(model: Path, at: Path | None, table: str | None, project: Path | None, form: str | None) -> None:
-    """Fit a MODEL file and give its advice. Writes nothing."""
+def command(
+    model: Path, at: Path | None, table: str | None, project: Path | None, units: Any, form: str | None
+) -> None:
+    """Fit a MODEL file or a GMACS starter file, and give its advice. Writes nothing."""
     from crabstock.warehouse.quick import fit_from_file
 
     with progress() as report:
-        fit = fit_from_file(model, at, project, report)
+        fit = fit_from_file(model, at, project, units, report)
+    labels = model_options.unit_labels(model, units, fit.units)
     warn(fit.notes)
     if table:
         emit_frame(getattr(fit, table), form)
@@ -48,14 +53,18 @@ def command(model: Path, at: Path | None, table: str | None, project: Path | Non
         tables = {
             name: getattr(fit, name).to_dicts() for name in ("series", "advice", "likelihood", "parameters", "checks")
         }
-        emit_json(_summary(fit) | {"verdict": fit.verdict, "units": fit.units.model_dump(exclude={"weight"}), **tables})
+        emit_json(_summary(fit) | {"verdict": fit.verdict, "units": labels, **tables})
     elif resolve(form) == "csv":
-        summary = _summary(fit) | {"biomass_unit": fit.units.biomass}
+        summary = _summary(fit) | {"biomass_unit": labels["biomass"]}
         emit(list(summary), [list(summary.values())], form)
     else:
         emit_frame(fit.likelihood, form, f"Objective {fit.objective:.4f}, with {fit.n_parameters} free parameters")
         if fit.advice.height:
-            emit_frame(fit.advice, form, f"\nAdvice for {fit.series['year'][-1]}, biomass in {fit.units.biomass}")
+            emit_frame(
+                fit.advice,
+                form,
+                f"\nAdvice for {fit.advice_year}, biomass in {labels['biomass'] or 'the units of the files'}",
+            )
     if fit.converged is False:
         raise NotConvergedError(fit.verdict)
     say(fit.verdict)

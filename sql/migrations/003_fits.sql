@@ -14,11 +14,11 @@ CREATE TABLE result.fits (
 -- Reference points and catch limits with their standard errors.
 CREATE TABLE result.fit_advice (
     name VARCHAR NOT NULL,
-    quantity VARCHAR NOT NULL,  -- Such as bmsy, msst, mmb, status, f_msy, f_ofl, ofl, ofl_retained or abc.
-    fleet VARCHAR,  -- The fleet, for its part of the OFL; otherwise null.
+    quantity VARCHAR NOT NULL,  -- bmsy, msst, f_msy, f_40, b0, mmb_per_recruit, mean_male_recruits, mean_female_recruits, mmb, status, f_ofl, f_bycatch, ofl, ofl_retained, abc, state_harvest_rate or tac.
+    fleet VARCHAR,  -- The fleet, for its part of the OFL or TAC or its bycatch F; otherwise null.
     value DOUBLE,  -- The estimate.
     se DOUBLE,  -- Its standard error, by the delta method.
-    unit VARCHAR  -- t, or null for rates and ratios.
+    unit VARCHAR  -- t, kg or crab; null for rates and ratios.
 );
 
 -- The estimated stock by year.
@@ -34,7 +34,8 @@ CREATE TABLE result.fit_series (
     legal_males DOUBLE,  -- Legal males at the survey.
     legal_biomass_t DOUBLE,  -- Their weight.
     mature_females DOUBLE,  -- Mature females at the survey.
-    total_biomass_t DOUBLE  -- Weight of all modelled crab at the survey.
+    total_biomass_t DOUBLE,  -- Weight of all modelled crab at the survey.
+    dynamic_b0_t DOUBLE  -- The MMB that the same recruits would have given with no fishing.
 );
 
 -- Every element of every parameter.
@@ -130,4 +131,40 @@ CREATE TABLE result.fit_checks (
     detail VARCHAR,  -- What was found.
     remedy VARCHAR,  -- What to try if it failed.
     required BOOLEAN  -- False for a check that only warns.
+);
+
+-- The stock in equilibrium, for each male recruit.
+CREATE TABLE result.fit_per_recruit (
+    name VARCHAR NOT NULL,
+    f DOUBLE NOT NULL,  -- The directed F. Bycatch stays at its recent mean.
+    spr DOUBLE,  -- MMB as a share of that with no fishing of any kind.
+    mmb_per_recruit_kg DOUBLE,  -- MMB for each male recruit.
+    yield_per_recruit_kg DOUBLE  -- Retained catch for each male recruit.
+);
+
+-- Results of catch-survey analyses.
+CREATE TABLE result.csa_series (
+    name VARCHAR NOT NULL,
+    year INTEGER NOT NULL,
+    legal_biomass_t DOUBLE,  -- Recruits and post-recruits at the survey, by weight.
+    mature_biomass_t DOUBLE,  -- With the pre-recruits; null in a two-stage analysis.
+    legal_numbers DOUBLE,  -- Legal crab.
+    mature_numbers DOUBLE,  -- Mature crab.
+    guideline_harvest_t DOUBLE,  -- The harvest rate times mature biomass, or with two stages legal biomass.
+    pre_fitted DOUBLE,  -- The fitted index of pre-recruits.
+    rec_fitted DOUBLE,  -- The fitted index of recruits.
+    post_fitted DOUBLE,  -- The fitted index of post-recruits.
+    ssq DOUBLE,  -- The whole fit's weighted sum of squared log residuals.
+    legal_biomass_cv DOUBLE,  -- Its CV among bootstrap refits.
+    legal_biomass_lower_t DOUBLE,  -- Their 2.5th percentile.
+    legal_biomass_upper_t DOUBLE,  -- Their 97.5th percentile.
+    mature_biomass_cv DOUBLE,  -- Its CV among bootstrap refits.
+    mature_biomass_lower_t DOUBLE,  -- Their 2.5th percentile.
+    mature_biomass_upper_t DOUBLE,  -- Their 97.5th percentile.
+    legal_numbers_cv DOUBLE,  -- Its CV among bootstrap refits.
+    legal_numbers_lower DOUBLE,  -- Their 2.5th percentile.
+    legal_numbers_upper DOUBLE,  -- Their 97.5th percentile.
+    mature_numbers_cv DOUBLE,  -- Its CV among bootstrap refits.
+    mature_numbers_lower DOUBLE,  -- Their 2.5th percentile.
+    mature_numbers_upper DOUBLE  -- Their 97.5th percentile.
 );

@@ -3,18 +3,19 @@ CREATE OR REPLACE VIEW fits AS
 WITH wide AS (
     SELECT
         name,
-        max(value) FILTER (quantity = 'bmsy') AS bmsy_t,  -- The biomass target: mean MMB in Tier 4.
+        max(value) FILTER (quantity = 'bmsy') AS bmsy_t,  -- The biomass target: B35% in Tier 3, mean MMB in Tier 4.
         max(value) FILTER (quantity = 'msst') AS msst_t,  -- The minimum stock size threshold, half of BMSY.
         max(value) FILTER (quantity = 'mmb') AS mmb_t,  -- MMB at mating in the advice year, after fishing at F_OFL.
         max(se) FILTER (quantity = 'mmb') AS mmb_se_t,  -- Its standard error.
         max(value) FILTER (quantity = 'status') AS status,  -- That MMB over BMSY.
         max(value) FILTER (quantity = 'status') < 0.5 AS overfished,  -- Whether that MMB is below MSST.
-        max(value) FILTER (quantity = 'f_msy') AS f_msy,  -- The proxy for F_MSY.
+        max(value) FILTER (quantity = 'f_msy') AS f_msy,  -- The proxy for F_MSY: F35% in Tier 3, gamma times M in Tier 4.
         max(value) FILTER (quantity = 'f_ofl') AS f_ofl,  -- The directed F that the control rule allows.
         max(value) FILTER (quantity = 'ofl') AS ofl_t,  -- The overfishing level: all fishing deaths at F_OFL.
         max(se) FILTER (quantity = 'ofl') AS ofl_se_t,  -- Its standard error.
         max(value) FILTER (quantity = 'ofl_retained') AS ofl_retained_t,  -- The retained part of the OFL.
-        max(value) FILTER (quantity = 'abc') AS abc_t  -- The acceptable biological catch.
+        max(value) FILTER (quantity = 'abc') AS abc_t,  -- The acceptable biological catch.
+        max(value) FILTER (quantity = 'tac') AS tac_t  -- The catch that the State rule allows.
     FROM result.fit_advice
     WHERE fleet IS NULL
     GROUP BY name
@@ -51,3 +52,9 @@ CREATE OR REPLACE VIEW fit_numbers AS SELECT * FROM result.fit_numbers;
 
 -- The checks behind each fit's verdict.
 CREATE OR REPLACE VIEW fit_checks AS SELECT * FROM result.fit_checks;
+
+-- Spawners and yield per recruit, against the directed F.
+CREATE OR REPLACE VIEW fit_per_recruit AS SELECT * FROM result.fit_per_recruit;
+
+-- Biomass, bootstrap limits and guideline harvest from catch-survey analyses.
+CREATE OR REPLACE VIEW csa_series AS SELECT * FROM result.csa_series ORDER BY name, year;

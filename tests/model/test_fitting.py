@@ -17,7 +17,7 @@ ST_MATTHEW = TEMPLATES / "st-matthew/model.toml"
 ESTIMATED_GROWTH = """
 growth = { increment = "increment", scale = "scale" }
 parameters.increment = { start = 14, prior = { distribution = "gamma", mean = 14, sd = 2 } }
-parameters.scale = { start = 0.5, log = true, prior = { distribution = "lognormal", mean = 0.45, sd = 0.3 } }
+parameters.scale = { start = 0.5, log = true, prior = { distribution = "lognormal", median = 0.45, sd = 0.3 } }
 compositions.nmfs_trawl.likelihood = "multinomial"
 """
 

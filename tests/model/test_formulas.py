@@ -110,7 +110,7 @@ def test_growth_matches_scipy_and_rows_sum_to_one(method, increment, scale):
     ],
 )
 def test_priors_match_scipy(distribution, law):
-    prior = {"distribution": distribution, "mean": 0.8, "sd": 0.2}
+    prior = {"distribution": distribution, "median" if distribution == "lognormal" else "mean": 0.8, "sd": 0.2}
     parameters = Parameters({"q": Parameter(start=1.1, lower=0, upper=2, log=True, prior=prior)}, scope().grid)
     assert float(ca.Function("f", [parameters.symbol], [parameters.priors()])(parameters.start)) == pytest.approx(
         -law.logpdf(1.1)

@@ -114,7 +114,7 @@ def test_the_bundled_figures_give_the_same_advice_and_nearly_the_published_bioma
     close([fit["bmsy"], fit["ofl"], fit["abc"]], [3683.35, 52.05, 0.8 * 52.05], rel=1e-3)
     published = pl.read_csv(TEMPLATES / "st-matthew/population.csv").filter(scenario="reference")
     close([year["mmb"] for year in fit["series"]], published["mmb_t"], rel=0.031)  # the report's fit stopped short
-    by_fleet = [row["value"] for row in fit["advice"] if row["fleet"]]
+    by_fleet = [row["value"] for row in fit["advice"] if row["fleet"] and row["quantity"] == "ofl"]
     assert len(by_fleet) == 3 and sum(by_fleet) == pytest.approx(fit["ofl"])
     assert sum(row["nll"] for row in fit["likelihood"]) == pytest.approx(fit["objective"])
     pl.DataFrame(fit["parameters"], infer_schema_length=None).write_csv(tmp_path / "values.csv")

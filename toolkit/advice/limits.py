@@ -2,92 +2,173 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import casadi as ca
 
 from ..errors import InputError, Problem
 from ..model.field import MATURITY, SEX, SHELL, SIZE, Field
+from ..model.settings import Advice
 from ..model.special import removal_factor
+from .equilibrium import LOG_F_LIMIT, Equilibrium
 from .outlook import Outlook
-from .rules import consistent_share, federal_share
+from .rules import consistent_share, federal_share, gmacs_share
+from .state import state_harvest
 
 
-def catch_limits(outlook: Outlook) -> dict[str, Any]:
-    """bmsy, msst, f_msy, mmb, status, f_ofl, ofl, ofl_retained, abc, and `ofl.<fleet>` for each fleet."""
+class Limit(NamedTuple):
+    """The control rule applied to one year; catches are by fleet."""
+
+    mmb: Any
+    f_ofl: Any
+    dead: Any
+    retained: Any
+
+
+def catch_limits(equilibrium: Equilibrium) -> dict[str, Any]:
+    """Every figure of the advice but the ABC. A name such as `ofl.pot` is one fleet's part."""
+    outlook = equilibrium.outlook
     outlook.check()
-    advice = outlook.advice
-    bmsy, f_msy = _tier_4(outlook)
-    calculate = _consistent if advice.calculation == "consistent" else _gmacs_2018
-    mmb, f_ofl, dead, retained = calculate(outlook, bmsy, f_msy)
-    ofl = ca.sum1(dead)
-    return {
+    advice, rates, fleets = outlook.advice, outlook.rates, outlook.model.settings.fleets
+    points = _tier_3(equilibrium) if advice.tier == 3 else _tier_4(outlook)
+    bmsy, f_msy, numbers = points["bmsy"], points["f_msy"], outlook.numbers(advice.at)
+    limit = overfishing_limit(outlook, numbers, rates, bmsy, f_msy, base_mortality(outlook) if advice.at else None)
+    recruits = {
+        sex: outlook.mean_recruits.pick(SEX, place).flat() for place, sex in enumerate(outlook.model.grid.labels[SEX])
+    }
+    b0 = equilibrium.unfished(rates)
+    figures = {
         "bmsy": bmsy,
         "msst": bmsy / 2,
         "f_msy": f_msy,
-        "mmb": mmb,
-        "status": mmb / bmsy,
-        "f_ofl": f_ofl,
-        "ofl": ofl,
-        "ofl_retained": ca.sum1(retained),
-        "abc": ofl * (1 - advice.abc_buffer),
-        **{f"ofl.{name}": dead[number] for number, name in enumerate(outlook.model.settings.fleets)},
+        "mmb": limit.mmb,
+        "status": limit.mmb / bmsy,
+        "f_ofl": limit.f_ofl,
+        "ofl": ca.sum1(limit.dead),
+        "ofl_retained": ca.sum1(limit.retained),
+        **{f"ofl.{name}": limit.dead[number] for number, name in enumerate(fleets)},
+        **{
+            f"f_bycatch.{name}": _of_large_males(outlook.fields[f"{name}.f"])
+            for name in fleets
+            if name not in outlook.directed
+        },
+        **points,
+        "b0": b0,
+        "mmb_per_recruit": b0 / recruits["male"],
+        **{f"mean_{sex}_recruits": mean for sex, mean in recruits.items()},
     }
+    if rule := advice.state:
+        surveyed = outlook.only("surveyed")(outlook.numbers(), rates, 0, 1)
+        figures["state_harvest_rate"], figures["tac"] = state_harvest(outlook, rule, surveyed, rates)
+        figures |= {f"tac.{name}": figures["tac"] * share for name, share in rule.allocation.items()}
+    return figures
 
 
-def _base_mortality(outlook: Outlook) -> Any:
+def finish(
+    advice: Advice, values: Mapping[str, float], errors: Mapping[str, float]
+) -> tuple[dict[str, tuple[float, float | None]], list[str]]:
+    """Each figure with its standard error, and the ABC, which under P* needs the OFL's; and any notes."""
+    if not all(math.isfinite(values[name]) for name in ("bmsy", "ofl")):
+        return {}, ["there is no advice: BMSY or the OFL is not a finite number"]
+    if advice.tier == 3 and abs(math.log(values["f_msy"])) > LOG_F_LIMIT - 1e-3:
+        return {}, [f"there is no advice: no directed F leaves {advice.spr_target:.0%} of the unfished MMB"]
+    basis = "ofl" if advice.abc_of == "total" else "ofl_retained"
+    ofl, se = values[basis], errors.get(basis)
+    share = 1 - (advice.abc_buffer or 0)
+    if advice.p_star and ofl > 0:
+        log_sd = math.nan if se is None else math.sqrt(math.log1p((se / ofl) ** 2) + advice.extra_log_sd**2)
+        share = min(math.exp(NormalDist().inv_cdf(advice.p_star) * log_sd), share)
+    figures = [(name, (value, errors.get(name))) for name, value in values.items()]
+    figures.insert(list(values).index("ofl_retained") + 1, ("abc", (ofl * share, se and se * share)))
+    above = values.get("tac", 0) > ofl * share
+    return dict(figures), ["the State rule's catch is above the ABC"] * above
+
+
+def _of_large_males(field: Field) -> Any:
+    return field.pick(SEX, 0).pick(MATURITY, -1).pick(SHELL, 0).pick(SIZE, -1).flat()
+
+
+def base_mortality(outlook: Outlook) -> Any:
     """The M of the control rule: that of mature males in the year ahead, unless the settings give one."""
-    given = outlook.advice.natural_mortality
-    scope = outlook.model.scope
-    m: Field = (
+    given, key = outlook.advice.natural_mortality, ("advice", "natural_mortality")
+    m = (
         outlook.fields["natural_mortality"]
         if given is None
-        else outlook.average(scope.complete(given, "advice", "natural_mortality"))
+        else outlook.average(outlook.model.scope.complete(given, *key))
     )
     if m.shape[SIZE] > 1:
-        raise InputError(
-            Problem("M varies with size, so give the one value that sets F_MSY", key=("advice", "natural_mortality"))
-        )
-    return m.pick(SEX, 0).pick(MATURITY, -1).pick(SHELL, 0).flat()
+        raise InputError(Problem("M varies with size, so give the one value that sets F_MSY", key=key))
+    return _of_large_males(m)
 
 
-def _tier_4(outlook: Outlook) -> tuple[Any, Any]:
+def _tier_3(equilibrium: Equilibrium) -> dict[str, Any]:
+    rates = equilibrium.outlook.rates
+    f_msy, f_40 = (equilibrium.f_at(rates, share) for share in (equilibrium.outlook.advice.spr_target, 0.4))
+    return {"bmsy": equilibrium.mmb(rates, f_msy), "f_msy": f_msy, "f_40": f_40}
+
+
+def _tier_4(outlook: Outlook) -> dict[str, Any]:
     first, last = outlook.model.settings.years
-    years = outlook.advice.years.bmsy or (first, last - 1)
-    bmsy = outlook.average(outlook.model.population.mmb, years, slide=False).flat()
-    return bmsy, outlook.advice.gamma * _base_mortality(outlook)
+    bmsy = outlook.average(outlook.model.population.mmb, outlook.years.bmsy or (first, last - 1), slide=False)
+    return {"bmsy": bmsy.flat(), "f_msy": outlook.advice.gamma * base_mortality(outlook)}
 
 
-def _consistent(outlook: Outlook, bmsy: Any, f_msy: Any) -> tuple[Any, Any, Any, Any]:
-    """F_OFL agrees with the MMB that it leaves, and the OFL is every death that fishing causes."""
-    numbers, rates = outlook.numbers(), outlook.rates
-    mmb_at = outlook.year.slice("mmb", [0, 1, 2], [0]).expand()
-    share = consistent_share(
-        lambda s: mmb_at(numbers, rates, s * f_msy) / bmsy, outlook.advice.alpha, outlook.advice.beta
-    )
-    mmb, _, dead, retained = outlook.year(numbers, rates, share * f_msy)
-    return mmb, share * f_msy, dead, retained
+def overfishing_limit(outlook: Outlook, numbers: Any, rates: Any, bmsy: Any, f_msy: Any, m: Any = None) -> Limit:
+    """By default F_OFL agrees with the MMB that it leaves, and the OFL is every death that fishing causes."""
+    advice = outlook.advice
+    if advice.calculation in ("gmacs_2018", "winter_summer"):
+        if len(outlook.directed) != 1:
+            raise InputError(Problem("needs exactly one directed fleet", key=("advice", "calculation")))
+        return (
+            _gmacs_2018(outlook, numbers, rates, bmsy, f_msy, m)
+            if advice.at
+            else _winter_summer(outlook, numbers, rates, bmsy, f_msy)
+        )
+    mmb_at, find = outlook.only("mmb"), gmacs_share if advice.calculation == "gmacs" else consistent_share
+    f_ofl = f_msy * find(lambda share: mmb_at(numbers, rates, share * f_msy, 1) / bmsy, advice.alpha, advice.beta)
+    mmb, dead, retained = outlook.only("mmb", "dead", "retained")(numbers, rates, f_ofl, 1)
+    return Limit(mmb, f_ofl, dead, retained)
 
 
-def _gmacs_2018(outlook: Outlook, bmsy: Any, f_msy: Any) -> tuple[Any, Any, Any, Any]:
-    """GMACS in 2018: age the numbers `at` an event once more, to the fishery; count retained catch only.
+def _by_fleet(outlook: Outlook, shares: Mapping[str, float]) -> Any:
+    return ca.DM([shares.get(name, 0) for name in outlook.model.settings.fleets])
+
+
+def _gmacs_2018(outlook: Outlook, numbers: Any, rates: Any, bmsy: Any, f_msy: Any, m: Any) -> Limit:
+    """GMACS in 2018: age the numbers once more, to the fishery, and count the retained catch only.
 
     The status ignores F, and the catch equation has a whole year's natural mortality in it.
     """
-    advice, settings = outlook.advice, outlook.model.settings
-    if advice.at is None or len(outlook.directed) != 1:
-        raise InputError(Problem("gmacs_2018 needs advice.at and one directed fleet", key=("advice", "calculation")))
-    (fleet,) = outlook.directed
-
-    def column(name: str) -> Any:
-        return outlook.model.population.columns(outlook.fields[name], 1)
-
+    settings, (fleet,) = outlook.model.settings, outlook.directed
     earlier = settings.event_names[: settings.event_names.index(settings.event_of(fleet))]
-    wait = sum(column(f"{name}.duration") for name in earlier if f"{name}.duration" in outlook.fields)
-    m = _base_mortality(outlook)
-    biomass = outlook.numbers(advice.at) * ca.exp(-m * wait) * column("weight") * outlook.males
-    mmb = ca.dot(biomass, column("mature"))
+    wait = sum(rates[outlook.places(f"{name}.duration")] for name in earlier if f"{name}.duration" in outlook.fields)
+    biomass = numbers * ca.exp(-m * wait) * rates[outlook.places("weight")] * outlook.males
+    mmb = ca.dot(biomass, rates[outlook.places("mature")])
+    f_ofl = f_msy * federal_share(mmb / bmsy, outlook.advice.alpha, outlook.advice.beta)
+    f = f_ofl * rates[outlook.places(f"{fleet}.kept")]
+    catch = ca.dot(biomass, f * removal_factor(f + m)) * _by_fleet(outlook, {fleet: 1})
+    return Limit(mmb, f_ofl, catch, catch)
+
+
+def _winter_summer(outlook: Outlook, numbers: Any, rates: Any, bmsy: Any, f_msy: Any) -> Limit:
+    """One F for every size, split between two pulses so that the first takes a set share of the catch.
+
+    The status is that at the start of the year, before either fishery.
+    """
+    advice, (summer,) = outlook.advice, outlook.directed
+    assert advice.winter is not None
+    biomass, p = numbers * rates[outlook.places("weight")], advice.winter.share
+    mmb = ca.dot(biomass * outlook.males, rates[outlook.places("mature")])
     f_ofl = f_msy * federal_share(mmb / bmsy, advice.alpha, advice.beta)
-    f = f_ofl * column(f"{fleet}.kept")
-    catch = ca.dot(biomass, f * removal_factor(f + m)) * ca.DM([float(name == fleet) for name in settings.fleets])
-    return mmb, f_ofl, catch, catch
+    natural = advice.winter.years_before_summer * rates[outlook.places("natural_mortality")]
+    dying, dying_naturally = -ca.expm1(-f_ofl - natural), -ca.expm1(-natural)
+    caught = biomass * (dying - dying_naturally * (1 - p * dying) / (1 - p * dying_naturally))
+    split = _by_fleet(outlook, {advice.winter.fleet: p}) + _by_fleet(outlook, {summer: 1 - p})
+    return Limit(
+        mmb,
+        f_ofl,
+        *(ca.dot(caught, rates[outlook.places(f"{summer}.{part}")]) * split for part in ("vulnerability", "kept")),
+    )

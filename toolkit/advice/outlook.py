@@ -13,7 +13,7 @@ from ..errors import InputError, Problem, Problems, unknown
 from ..model.dynamics import total_mortality, vulnerability
 from ..model.field import MATURITY, SEX, SHELL, SIZE, YEAR, Field, along
 from ..model.model import Model
-from ..model.settings import Advice, AdviceFleet
+from ..model.settings import Advice, AdviceFleet, AdviceYears
 from ..model.special import removal_factor
 
 _BYCATCH_YEARS = 5
@@ -23,16 +23,17 @@ _BYCATCH_YEARS = 5
 class Outlook:
     model: Model
     advice: Advice
+    years: AdviceYears  # the advice's own, or those of a projection
 
     def check(self) -> None:
         settings, advice = self.model.settings, self.advice
         first, last = settings.years
         problems = Problems(
             Problem(unknown("fleet", name, settings.fleets), key=("advice", "fleets", name))
-            for name in advice.fleets
+            for name in [*advice.fleets, *([advice.winter.fleet] if advice.winter else [])]
             if name not in settings.fleets
         )
-        for name, window in advice.years:
+        for name, window in self.years:
             if window and not first <= window[0] <= window[1] <= last:
                 problems.append(
                     Problem(f"should lie within the model's years, {first}-{last}", key=("advice", "years", name))
@@ -69,10 +70,10 @@ class Outlook:
     def _fishing_rates(self) -> dict[str, Field]:
         """Bycatch fleets keep their recent mean F. Directed fleets share one unit of F on males."""
         first, last = self.model.settings.years
-        recent = self.advice.years.bycatch or (max(last - _BYCATCH_YEARS, first), last - 1)
+        recent = self.years.bycatch or (max(last - _BYCATCH_YEARS, first), last - 1)
         rates = {}
         for name in self.model.settings.fleets:
-            whole_history = name in self.directed and not self.advice.years.bycatch
+            whole_history = name in self.directed and not self.years.bycatch
             rates[name] = self.average(self._setting(name, "f"), (first, last) if whole_history else recent)
         floor = {name: rates[name] + 1e-30 for name in self.directed}  # a fleet that never fished still has a share
         total = sum(
@@ -81,15 +82,28 @@ class Outlook:
         return rates | {name: f / total for name, f in floor.items()}
 
     @cached_property
+    def mean_recruits(self) -> Field:
+        """By sex. Unless the years are given, the newest estimate, which rests on a single survey, is left out."""
+        scope, given = self.model.scope, self.advice.recruitment
+        numbers = scope.lookup("recruitment") if given is None else scope.evaluate(given, "advice", "recruitment")
+        first, last = self.model.settings.years
+        unseen = 1 if self.model.settings.recruits_seen_at_once else 2
+        mean = self.average(numbers, self.years.recruitment or (first, max(last - unseen, first)), slide=False)
+        return scope.complete(mean, "advice", "years", "recruitment")
+
+    @cached_property
     def fields(self) -> dict[str, Field]:
         """Every input of the yearly step, for the year ahead."""
-        get, years = self.model.scope.lookup, self.advice.years
+        get, years = self.model.scope.lookup, self.years
         fields = {
             name: self.average(get(name), years.growth)
             for name in ("growth", "molt_probability", "maturation", "weight", "mature")
         }
         fields["natural_mortality"] = self.average(get("natural_mortality"), years.natural_mortality)
-        fields["recruits"] = self.average(get("recruits"))
+        fields["recruits"] = self.mean_recruits * self.average(get("recruit_sizes"), years.growth)
+        fields["legal"] = (
+            self.average(get("legal"), years.growth) if self.model.settings.biology.legal is not None else Field.of(0)
+        )
         for name, event in self.model.population.dynamics.events.items():
             if event.kills:
                 fields[f"{name}.duration"] = self.average(get(f"{name}.duration"), years.timing)
@@ -101,7 +115,11 @@ class Outlook:
             fields[f"{name}.vulnerability"] = self.average(
                 vulnerability(selectivity, retention, handling), years.selectivity
             )
-            fields[f"{name}.kept"] = self.average(selectivity * retention, years.selectivity)
+            fields[f"{name}.selectivity"] = self.average(selectivity, years.selectivity)
+            if self.advice.calculation == "gmacs":  # the product of the means
+                fields[f"{name}.kept"] = fields[f"{name}.selectivity"] * self.average(retention, years.selectivity)
+            else:
+                fields[f"{name}.kept"] = self.average(selectivity * retention, years.selectivity)
         return fields
 
     @cached_property
@@ -114,40 +132,66 @@ class Outlook:
         history = self.model.population.history
         if event is not None and event not in history:
             raise InputError(Problem(unknown("event", event, history), key=("advice", "at")))
-        return self.model.population.columns(self.average(history[event or next(iter(history))]), 1)
+        return self.model.population.columns(self.average(history[event or self.model.settings.event_names[0]]), 1)
 
     @cached_property
     def males(self) -> Any:
         grid = self.model.grid
         return ca.DM(np.broadcast_to(grid.select("male"), grid.cells).ravel().astype(float))
 
+    def places(self, name: str) -> slice:
+        """Where one of `fields` lies in `rates`."""
+        sizes = {n: symbol.numel() for n, symbol in self.model.population.dynamics.symbols(list(self.fields)).items()}
+        start = sum(list(sizes.values())[: list(sizes).index(name)])
+        return slice(start, start + sizes[name])
+
     @cached_property
     def year(self) -> Any:
-        """(numbers, rates, f) -> (mmb, next year's numbers, dead and retained biomass by fleet)."""
-        dynamics = self.model.population.dynamics
+        """One year from `numbers`, with `f` as the directed F and `fleets` a multiplier of each fleet's F."""
+        settings, dynamics = self.model.settings, self.model.population.dynamics
         symbols = dynamics.symbols(list(self.fields))
         numbers, f = ca.SX.sym("numbers", dynamics.n_cells), ca.SX.sym("f")
-        inputs = symbols | {f"{name}.f": symbols[f"{name}.f"] * f for name in self.directed}
+        bycatch = ca.SX.sym("bycatch", len(settings.fleets))
+        inputs = dict(symbols)
+        for number, name in enumerate(settings.fleets):
+            inputs[f"{name}.f"] = symbols[f"{name}.f"] * (f if name in self.directed else 1) * bycatch[number]
         z = {
-            name: total_mortality(name, event, inputs.__getitem__)
-            for name, event in dynamics.events.items()
-            if event.kills
+            name: total_mortality(name, e.fleets, inputs.__getitem__) for name, e in dynamics.events.items() if e.kills
         }
         seen, after = dynamics.step(numbers, inputs | {f"{name}.survival": ca.exp(-value) for name, value in z.items()})
-        mmb = ca.dot(
-            seen[self.model.settings.first_event("mating") or ""] * inputs["mature"] * self.males, inputs["weight"]
-        )
-        dead, retained = [], []
-        for name in self.model.settings.fleets:
-            event = self.model.settings.event_of(name)
-            exposed = seen[event] * removal_factor(z[event]) * inputs["weight"] * inputs[f"{name}.f"]
-            dead.append(ca.dot(exposed, inputs[f"{name}.vulnerability"]))
-            retained.append(ca.dot(exposed, inputs[f"{name}.kept"]))
+        catches = [self._catch(name, seen, z, inputs) for name in settings.fleets]
+        outputs = {
+            "mmb": ca.dot(seen[settings.first_event("mating") or ""] * inputs["mature"] * self.males, inputs["weight"]),
+            "after": after,
+            "dead": ca.vertcat(*(dead for dead, _ in catches)),
+            "retained": ca.vertcat(*(retained for _, retained in catches)),
+            "surveyed": seen[settings.first_event("survey") or settings.event_names[0]],
+        }
+        arguments = {"numbers": numbers, "rates": ca.vertcat(*symbols.values()), "f": f, "fleets": bycatch}
         return ca.Function(
-            "year",
-            [numbers, ca.vertcat(*symbols.values()), f],
-            [mmb, after, ca.vertcat(*dead), ca.vertcat(*retained)],
-            ["numbers", "rates", "f"],
-            ["mmb", "after", "dead", "retained"],
-            {"cse": True},
+            "year", list(arguments.values()), list(outputs.values()), list(arguments), list(outputs), {"cse": True}
         )
+
+    def only(self, *outputs: str) -> Any:
+        """`year` with just these outputs, and none of the work that the others need."""
+        arguments = self.year.sx_in()
+        results = dict(zip(self.year.name_out(), self.year(*arguments), strict=True))
+        return ca.Function("year", arguments, [results[name] for name in outputs])
+
+    def _catch(self, fleet: str, seen: dict[str, Any], z: dict[str, Any], inputs: dict[str, Any]) -> list[Any]:
+        """A fleet's dead and retained biomass."""
+        event = self.model.settings.event_of(fleet)
+        biomass, rates = (
+            seen[event] * inputs["weight"],
+            [inputs[f"{fleet}.f"] * inputs[f"{fleet}.{p}"] for p in ("vulnerability", "kept")],
+        )
+        if self.advice.calculation == "separate_fleets":  # each as if it fished alone
+            return [ca.dot(biomass, -ca.expm1(-rate)) for rate in rates]
+        competing = z[event]
+        if self.advice.calculation == "gmacs":  # every crab caught competes, even one that is released alive
+            fleets = self.model.population.dynamics.events[event].fleets
+            competing = sum(
+                (inputs[f"{k}.f"] * inputs[f"{k}.selectivity"] for k in fleets),
+                total_mortality(event, [], inputs.__getitem__),
+            )
+        return [ca.dot(biomass * removal_factor(competing), rate) for rate in rates]

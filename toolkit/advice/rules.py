@@ -41,3 +41,12 @@ def falling_root(function: Callable[[Any], Any], low: Any, high: Any, halvings: 
         low, high = low + above * (middle - low), middle + above * (high - middle)
     at_low, at_high = function(low), function(high)
     return low + (high - low) * ca.fmin(ca.fmax(at_low / ca.fmax(at_low - at_high, 1e-100), 0), 1)
+
+
+def gmacs_share(status_at: Callable[[Any], Any], alpha: float, beta: float) -> Any:
+    """GMACS's way to the same share: exactly ten substitutions, starting from no fishing."""
+    share = 1e-10
+    closed = status_at(share) < beta
+    for _ in range(10):
+        share = ca.fmax(ca.fmax((status_at(share) - alpha) / (1 - alpha), 0.1 * share), 1e-5)
+    return ca.if_else(status_at(1) > 1, 1, ca.if_else(closed, 1e-10, share))

@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 
 from ..errors import InputError
-from .field import MATURITY, SEX, SHELL, SIZE, YEAR, Field, along
+from .field import MATURITY, SEX, SHELL, SIZE, TO, YEAR, Field, along
 from .grid import GROUPS
-from .special import gamma_between, share_removed
+from .special import gamma_between, gamma_weights, share_removed
 
 if TYPE_CHECKING:
     from .formula import Scope
@@ -52,6 +52,16 @@ def gamma_sizes(scope: Scope, mean: Field, scale: Field, classes: Field) -> Fiel
     inside = along(SIZE, np.arange(len(edges) - 1) < _whole(classes, "the number of classes"))
     lower = np.where(inside, along(SIZE, edges[:-1]), np.nan)
     return shares(scope, gamma_between(mean / scale, scale, lower, along(SIZE, edges[1:])).fill(0))
+
+
+def gamma_sizes_mm(scope: Scope, mean: Field, scale: Field, classes: Field) -> Field:
+    """The same from the gamma density at each whole millimetre."""
+    edges = scope.grid.edges
+    points = np.ceil(along(SIZE, edges[:-1])) + along(TO, np.arange(np.ceil(np.diff(edges).max())))
+    inside = (points < along(SIZE, edges[1:])) & (
+        scope.lookup("size_class").value <= _whole(classes, "the number of classes")
+    )
+    return gamma_weights(mean, scale, np.where(inside, points, np.nan), [SIZE, TO]).sum([TO]).fill(0)
 
 
 def in_class(scope: Scope, x: Field, number: Field) -> Field:
@@ -97,6 +107,25 @@ def sum_years(scope: Scope, x: Field, first: Field | None = None, last: Field | 
 def mean(scope: Scope, x: Field, first: Field | None = None, last: Field | None = None) -> Field:
     values, counts = _in_years(scope, x, first, last)
     return values.sum([YEAR]) / counts.sum([YEAR])
+
+
+def median(_: Scope, x: Field) -> Field:
+    """Over the years that have a value."""
+    if x.value.size != x.shape[YEAR] or not x.known.any():
+        raise InputError("median needs values that vary by year only")
+    if x.is_constant:
+        return Field.of(np.nanmedian(x.value))
+    values = x.rearranged(lambda array: array[x.known]).flat()
+    count = values.numel()
+    others = ca.repmat(values, 1, count)
+    rank = ca.sum1((others < others.T) + (others == others.T) * ca.DM(np.triu(np.ones((count, count)), 1))).T
+    middle = ca.dot((rank == (count - 1) // 2) + (rank == count // 2), values) / 2
+    return Field.symbolic(middle, np.zeros_like(x.index[..., :1]))
+
+
+def from_effort(scope: Scope, f: Field, effort: Field) -> Field:
+    """F where it has a value; elsewhere, effort times the mean ratio of F to effort."""
+    return f.fill(effort * mean(scope, f / effort.only(effort.value > 0)))
 
 
 def _shifted(x: Field, axis: int, length: int) -> Field:
@@ -149,7 +178,10 @@ FUNCTIONS: dict[str, Callable[..., Field]] = {
     "share_removed": lambda _, z: share_removed(z),
     "sum": sum_years,
     "diff": lambda scope, x: x - lag(scope, x),
-    **{f.__name__: f for f in (inv_logit, logistic, logistic95, dome, gamma_sizes, in_class, scaled, largest)},
-    **{f.__name__: f for f in (shares, total, mean, lag, size_diff, cumsum)},
+    **{
+        f.__name__: f
+        for f in (inv_logit, logistic, logistic95, dome, gamma_sizes, gamma_sizes_mm, in_class, scaled, largest)
+    },
+    **{f.__name__: f for f in (shares, total, mean, median, from_effort, lag, size_diff, cumsum)},
     **{f"of_{name}": _of_group(axis, name) for axis, names in enumerate(GROUPS.values()) for name in names},
 }

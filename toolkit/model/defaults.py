@@ -7,6 +7,7 @@ parameters for them, under fixed names. A [parameters] entry with such a name ch
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -55,12 +56,14 @@ def check_references(settings: ModelSettings) -> None:
                 "applies only to a series with a fleet",
                 series.part != "total" and not series.fleet,
             )
-    for key in ("matrix", "increment", "scale"):
-        needed = (key == "matrix") == (growth.method == "matrix")
+    uses = {"matrix": ["matrix"], "gamma_increment_mm": ["increment", "scale", "min_increment", "max_increment"]}
+    for key in ("matrix", "increment", "scale", "min_increment", "max_increment"):
+        needed = key in uses.get(growth.method, ["increment", "scale"])
         verb = "needs" if needed else "does not use"
         refuse(
             ("growth", key), f"method '{growth.method}' {verb} this setting", needed == (getattr(growth, key) is None)
         )
+    problems += _removal_problems(settings)
     refuse(
         ("growth", "maturation"),
         "is needed with terminal_molt, and only then",
@@ -77,6 +80,20 @@ def check_references(settings: ModelSettings) -> None:
         not (settings.catches or settings.indices or settings.compositions),
     )
     problems.raise_any()
+
+
+def _removal_problems(settings: ModelSettings) -> Iterator[Problem]:
+    removals = settings.removals
+    for name, catch in settings.catches.items():
+        if catch.exact and (
+            removals[catch.fleet] != name or getattr(settings.fleets.get(catch.fleet), "f", None) is not None
+        ):
+            yield Problem("a fleet with an exact catch has no other exact catch, and no f", key=("catches", name))
+        if catch.exact and any((catch.sex, catch.maturity, catch.shell, catch.at, catch.selectivity)):
+            yield Problem("an exact catch is of all crab that its fleet selects", key=("catches", name))
+    for number, event in enumerate(settings.events):
+        if len({fleet in removals for fleet in event.fleets}) > 1:
+            yield Problem("fleets with exact catches need an event apart from those with an F", key=("events", number))
 
 
 def with_defaults(settings: ModelSettings, data: ModelData, mean_weight: float) -> ModelSettings:
@@ -98,11 +115,9 @@ def with_defaults(settings: ModelSettings, data: ModelData, mean_weight: float) 
     fleets = {}
     for name, fleet in settings.fleets.items():
         f = fleet.f
-        if f is None:
-            own = [
-                (data.catches[n]["year"], catches[n]) for n, series in settings.catches.items() if series.fleet == name
-            ]
-            f = _estimated_f(name, own, stock, settings.sexes, implied)
+        if f is None and name not in settings.removals:
+            own = [(data.catches[n], catches[n]) for n, series in settings.catches.items() if series.fleet == name]
+            f = _estimated_f(name, own, stock, implied)
         fleets[name] = fleet.model_copy(update={"f": f})
 
     indices = {}
@@ -147,13 +162,13 @@ def with_defaults(settings: ModelSettings, data: ModelData, mean_weight: float) 
 
 
 def _estimated_f(
-    fleet: str, catches: list[tuple[pl.Series, Any]], stock: float, sexes: int, implied: dict[str, dict[str, Any]]
+    fleet: str, catches: list[tuple[pl.DataFrame, Any]], stock: float, implied: dict[str, dict[str, Any]]
 ) -> Any:
     """One log F for each year with a catch, started at the share of the stock that the catch might be."""
     largest: dict[int, float] = {}
-    for years, numbers in catches:
-        for year, caught in zip(years, numbers, strict=True):
-            largest[year] = max(largest.get(year, 0), caught)
+    for rows, numbers in catches:
+        for year, effort, caught in zip(rows["year"], rows["effort"], numbers, strict=True):
+            largest[year] = max(largest.get(year, 0), caught or (1e-3 * stock if effort else 0))
     years_fished = sorted(year for year, caught in largest.items() if caught > 0)
     if not years_fished:
         return 0
@@ -164,12 +179,10 @@ def _estimated_f(
 
 def _estimated_recruits(settings: ModelSettings, stock: float, implied: dict[str, dict[str, Any]]) -> str:
     """A mean and yearly deviations; recruits who arrive after the last survey are not estimated."""
-    kinds = [event.do for event in settings.events]
     first, last = settings.years
-    seen_at_once = "survey" in kinds[kinds.index("recruitment") :]
     implied["log_rbar"] = {"start": math.log(0.3 * stock / settings.sexes)}
     implied["rec_dev"] = {
-        "years": f"{first}-{last if seen_at_once else last - 1}",
+        "years": f"{first}-{last if settings.recruits_seen_at_once else last - 1}",
         "lower": -12.0,
         "upper": 12.0,
         "sum_to_zero": True,

@@ -6,7 +6,7 @@ maturity, shell, size. "growth" holds the non-zero entries of each sex's growth 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,10 +23,20 @@ def vulnerability(selectivity: Any, retention: Any, handling_mortality: Any) -> 
     return selectivity * (retention + (1 - retention) * handling_mortality)
 
 
-def total_mortality(name: str, event: Event, get: Callable[[str], Any]) -> Any:
+def total_mortality(name: str, fleets: Sequence[str], get: Callable[[str], Any]) -> Any:
     """Z over one event: its share of the year's natural mortality, and the fleets that fish in it."""
     natural = get(f"{name}.duration") * get("natural_mortality")
-    return sum((get(f"{fleet}.f") * get(f"{fleet}.vulnerability") for fleet in event.fleets), natural)
+    return sum((get(f"{fleet}.f") * get(f"{fleet}.vulnerability") for fleet in fleets), natural)
+
+
+def _remove(numbers: Any, name: str, event: Event, inputs: Mapping[str, Any], seen: dict[str, Any]) -> Any:
+    """Take each fleet's catch exactly, shared among the cells by the numbers as the event starts."""
+    survival = inputs[f"{name}.survival"]
+    for fleet in event.fleets:
+        seen[f"{fleet}.f"] = inputs[f"{fleet}.removed"] / (ca.dot(numbers, inputs[f"{fleet}.counted"]) + 1e-30)
+        survival = survival - seen[f"{fleet}.f"] * inputs[f"{fleet}.vulnerability"]
+    seen[f"{name}.overdrawn"] = (survival < 0) * (numbers > 0)
+    return numbers * ca.fmax(survival, 0) + seen[f"{name}.overdrawn"] * event.floor
 
 
 @dataclass(frozen=True)
@@ -46,11 +56,13 @@ class Dynamics:
         return {n: ca.SX.sym(n, int(self.transitions.sum()) if n == "growth" else self.n_cells) for n in names}
 
     def step(self, numbers: Any, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
-        """The numbers at the start of each event, and at the start of the next year."""
-        seen = {}
+        """The numbers at the start of each event, with exact fleets' harvest rates; and next year's numbers."""
+        seen: dict[str, Any] = {}
         for name, event in self.events.items():
             seen[name] = numbers
-            if event.kills:
+            if event.fleets and f"{event.fleets[0]}.removed" in inputs:
+                numbers = _remove(numbers, name, event, inputs, seen)
+            elif event.kills:
                 numbers = numbers * inputs[f"{name}.survival"]
             elif event.do == "growth":
                 numbers = self._grow(numbers, inputs)

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
+from .curves import mean
 from .field import SIZE, YEAR, Array, Field, along, gather, summing_matrix
 from .grid import GROUPS, Grid
 from .observed import measure, unit_factor
@@ -48,20 +49,23 @@ class Term:
         return f"{self.kind}.{self.name}"
 
 
+def undated(count: int) -> pl.DataFrame:
+    """Rows for observations that belong to no year, and so are never peeled."""
+    return pl.DataFrame({"year": [None] * count}, {"year": pl.Int32})
+
+
 def seen_by(population: Population, series: Series, *key: str) -> Field:
     """The numbers that a series samples: its fleet's catch at size, or what is selected at an event."""
     scope, settings = population.scope, population.settings
     if series.fleet and not series.at:
         event = settings.event_of(series.fleet)
-        selected = share_removed(scope.lookup(f"{event}.z"))
+        selected = Field.of(1) if series.fleet in settings.removals else share_removed(scope.lookup(f"{event}.z"))
     else:
         event, selected = series.at or settings.first_event("survey") or "", Field.of(1)
     if series.selectivity is not None:
         selected = selected * scope.complete(series.selectivity, *key, "selectivity", where=False)
     elif series.fleet:
-        kept = scope.lookup(f"{series.fleet}.retention")
-        part = {"total": Field.of(1), "retained": kept, "discarded": 1 - kept}[series.part]
-        selected = selected * (scope.lookup(f"{series.fleet}.selectivity") * part)
+        selected = selected * population.selected(series.fleet, series.part)
     for group in GROUPS:
         if name := getattr(series, group):
             selected = selected * _in_group(population, group, name)
@@ -76,10 +80,10 @@ def _in_group(population: Population, group: str, name: str) -> Field:
 
 
 def lognormal_term(
-    population: Population, inputs: Inputs, kind: str, name: str, series: Catch | Index, rows: pl.DataFrame
+    population: Population, inputs: Inputs, name: str, series: Catch | Index, rows: pl.DataFrame
 ) -> Term:
     scope, grid = population.scope, population.grid
-    key = ("catches" if kind == "catch" else "indices", name)
+    kind, key = ("catch", ("catches", name)) if isinstance(series, Catch) else ("index", ("indices", name))
     observed_in = grid.field(rows).known
     crab = seen_by(population, series, *key)
     if isinstance(series, Catch) and not series.at:
@@ -100,6 +104,8 @@ def lognormal_term(
     log_sd = scope.complete(_yearly(log_sd), *key, "log_sd", limits=(1e-12, np.inf), where=observed_in)
     sd, fitted = (_elements(quantity, observed_in) for quantity in (log_sd, predicted))
     observed = inputs.add(f"{kind}.{name}.observed", rows["value"])
+    if isinstance(series, Catch) and series.effort is not None:
+        observed = observed + fitted * _implied_by_effort(population, series, rows)
     error = ca.log((observed + series.offset) / (fitted + series.offset))
     error = error + sd**2 / 2 if series.bias_correction else error
     outputs = {
@@ -110,6 +116,23 @@ def lognormal_term(
         "line": predicted.fill(np.nan).flat(),
     }
     return Term(kind, name, rows.select("year"), normal_nll(error, sd) + series.constant, series.emphasis, outputs)
+
+
+def _implied_by_effort(population: Population, series: Catch, rows: pl.DataFrame) -> Any:
+    """For a year with effort but no catch: the catch that its effort implies, over the predicted catch.
+
+    F per unit of effort is the geometric mean over the years that have both.
+    """
+    grid, scope = population.grid, population.scope
+    caught, effort = grid.field(rows).value, grid.field(rows, "effort").value
+    f = scope.lookup(f"{series.fleet}.f").pick(0, grid.labels[0].index(series.sex or "male"))
+    log_ratio = (_yearly(f) / np.where(effort > 0, effort, np.nan)).log()
+    if not ((caught == 0) & (effort > 0)).any():
+        return ca.DM((caught == 0)[~np.isnan(caught)].astype(float))
+    if not (both := log_ratio.only(caught > 0)).known.any():
+        raise InputError("effort needs at least one year with both catch and effort")
+    implied = (mean(scope, both) - log_ratio).exp().fill(1)
+    return _elements(implied * (caught == 0), ~np.isnan(caught))
 
 
 def _yearly(quantity: Field) -> Field:
@@ -191,7 +214,7 @@ def composition_term(
 
 
 def penalty_term(population: Population, name: str, penalty: Penalty) -> Term:
-    """A normal density on each element of a residual that has a value."""
+    """A normal density, or a plain square, for each element of a residual that has a value."""
     scope, grid = population.scope, population.grid
     residual = scope.evaluate(penalty.residual, "penalties", name, "residual")
     if penalty.years is not None:
@@ -200,9 +223,10 @@ def penalty_term(population: Population, name: str, penalty: Penalty) -> Term:
         raise InputError("its residual has no value in any year")
     sd = scope.complete(penalty.sd, "penalties", name, "sd", limits=(1e-12, np.inf), where=residual.known)
     where = residual.known & sd.known
-    nll = normal_nll(_elements(residual, where), _elements(sd, where)) + penalty.constant
+    values, sds = _elements(residual, where), _elements(sd, where)
+    nll = ((values / sds) ** 2 if penalty.likelihood == "squares" else normal_nll(values, sds)) + penalty.constant
     if where.shape[YEAR] == 1:
-        return Term("penalty", name, pl.DataFrame({"year": [None]}, {"year": pl.Int32}), ca.sum1(nll), penalty.emphasis)
+        return Term("penalty", name, undated(1), ca.sum1(nll), penalty.emphasis)
     years, sample = np.unique(np.broadcast_to(along(YEAR, grid.years), where.shape)[where], return_inverse=True)
     by_year = ca.mtimes(summing_matrix(sample, np.arange(len(sample)), (len(years), len(sample))), nll)
     return Term("penalty", name, pl.DataFrame({"year": years}, {"year": pl.Int32}), by_year, penalty.emphasis)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
-import polars as pl
 
 from ..errors import InputError, Problem, Problems, setting
 from ..units import factor
@@ -18,11 +18,12 @@ from .defaults import check_references, with_defaults
 from .field import YEAR, Field, along
 from .formula import Scope
 from .grid import Grid
-from .likelihood import Inputs, Term, composition_term, lognormal_term, penalty_term
+from .likelihood import Inputs, Term, composition_term, lognormal_term, penalty_term, undated
 from .observed import prepare
 from .parameters import Parameters
 from .population import Population
 from .settings import ModelSettings
+from .tagging import increment_term, tag_term
 
 
 class Model:
@@ -30,16 +31,19 @@ class Model:
 
     def __init__(self, settings: ModelSettings, data: ModelData) -> None:
         check_references(settings)
-        self.data, self.notes = prepare(data, Grid(settings))
-        self.settings = with_defaults(settings, self.data, _mean_weight(settings, data))
+        constants = Scope(Grid(settings), Field.of(along(YEAR, np.ones(len(Grid(settings).years)))))
+        tables = _tables(constants.grid, data)
+        _define_names(constants, tables)
+        self.data, self.notes = prepare(data, constants)
+        self.settings = with_defaults(settings, self.data, _mean_weight(constants))
         self.grid = Grid(self.settings)
         self.parameters = Parameters(self.settings.parameters, self.grid)
         self.inputs = Inputs()
         self.last_year = self.inputs.add("last_year", self.grid.years[-1])
         places = along(YEAR, np.arange(len(self.grid.years)))
         self.scope = Scope(self.grid, Field.symbolic(ca.DM(self.grid.years) <= self.last_year, places))
-        self.population = Population(self.scope)
-        _define_names(self.scope, self.data)
+        self.population = Population(self.scope, self.data)
+        _define_names(self.scope, tables)
         for name in self.parameters.declared:
             with setting("parameters", name):
                 self.scope.define(name, partial(self.parameters.field, name))
@@ -48,30 +52,27 @@ class Model:
         self.objective = self.compile({"objective": sum(ca.sum1(nll) for nll in self.weighted.values())})
 
     def _terms(self) -> list[Term]:
-        population, inputs, settings = self.population, self.inputs, self.settings
-        builders: dict[str, Any] = {
-            "catches": lambda name, series: lognormal_term(
-                population, inputs, "catch", name, series, self.data.catches[name]
-            ),
-            "indices": lambda name, series: lognormal_term(
-                population, inputs, "index", name, series, self.data.indices[name]
-            ),
-            "compositions": lambda name, series: composition_term(
-                population, inputs, name, series, self.data.compositions[name]
-            ),
-            "penalties": partial(penalty_term, population),
+        builders: dict[str, Callable[..., Term]] = {
+            "catches": lognormal_term,
+            "indices": lognormal_term,
+            "compositions": composition_term,
+            "tags": tag_term,
+            "increments": increment_term,
         }
         problems, terms = Problems(), []
         for section, build in builders.items():
-            for name, entry in getattr(settings, section).items():
+            for name, entry in getattr(self.settings, section).items():
+                rows = getattr(self.data, section)[name]
                 with problems.gather(), setting(section, name):
-                    terms.append(build(name, entry))
+                    if rows.height and not getattr(entry, "exact", False):
+                        terms.append(build(self.population, self.inputs, name, entry, rows))
+        for name, penalty in self.settings.penalties.items():
+            with problems.gather(), setting("penalties", name):
+                terms.append(penalty_term(self.population, name, penalty))
         with problems.gather():
             self.population.mmb  # noqa: B018 - looks up, and so checks, weight and maturity
             if (priors := self.parameters.priors()).numel():
-                terms.append(
-                    Term("prior", "parameters", pl.DataFrame({"year": [None]}, {"year": pl.Int32}), ca.sum1(priors))
-                )
+                terms.append(Term("prior", "parameters", undated(1), ca.sum1(priors)))
         problems.raise_any()
         return terms
 
@@ -86,28 +87,36 @@ class Model:
 
     def check_parameters_used(self) -> None:
         """A parameter that no formula names is a slip, and would make the Hessian singular."""
-        unused = [name for name, p in self.parameters.declared.items() if not self.scope.used(name) and not p.fixed]
+        unused = [
+            name for name, p in self.parameters.declared.items() if not self.scope.used(name) and not np.all(p.fixed)
+        ]
         if unused:
             raise InputError(Problem("no formula uses this parameter", key=("parameters", name)) for name in unused)
 
 
-def _define_names(scope: Scope, data: ModelData) -> None:
+def _tables(grid: Grid, data: ModelData) -> dict[str, Field]:
+    fields, problems = {}, Problems()
     for name, table in data.tables.items():
+        with problems.gather(), setting("tables", name):
+            fields[name] = grid.field(table)
+    problems.raise_any()
+    return fields
+
+
+def _define_names(scope: Scope, tables: Mapping[str, Field]) -> None:
+    for name, field in tables.items():
         with setting("tables", name):
-            scope.define(name, partial(Field.of, scope.grid.field(table)))
+            scope.define(name, partial(Field.of, field))
     for name, value in scope.grid.settings.define.items():
         with setting("define", name):
             scope.define(name, partial(scope.evaluate, value, "define", name))
 
 
-def _mean_weight(settings: ModelSettings, data: ModelData) -> float:
+def _mean_weight(constants: Scope) -> float:
     """A typical crab's weight in model units, for starting values; 1 kg if weight depends on parameters."""
-    units = settings.units
-    scope = Scope(Grid(settings), Field.of(1))
-    try:
-        _define_names(scope, data)
-        weights = scope.evaluate(settings.biology.weight).value
-        typical = float(np.mean(weights[weights > 0])) if (weights > 0).any() else factor("kg", units.weight)
-    except InputError:  # reported, with its place, when the model itself is built
-        typical = factor("kg", units.weight)
+    settings = constants.grid.settings
+    units, typical = settings.units, factor("kg", settings.units.weight)
+    with suppress(InputError):  # reported, with its place, when the model itself is built
+        weights = constants.evaluate(settings.biology.weight).value
+        typical = float(np.mean(weights[weights > 0])) if (weights > 0).any() else typical
     return typical * factor(units.weight, units.biomass) * factor(units.numbers, "crab")

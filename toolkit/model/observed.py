@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import polars as pl
 
 from ..errors import InputError, Problems, failing_rows, row_problems, setting
 from ..settings import parse_years, spell_years
 from ..units import UNITS, dimension, factor
 from .data import ModelData
+from .field import SIZE, YEAR
+from .formula import Scope
 from .grid import GROUPS, Grid
 from .settings import Catch, Composition, Index, Series
 
@@ -25,25 +29,77 @@ def unit_factor(series: Catch | Index, grid: Grid) -> float:
     return 1.0 if relative else factor(series.unit, getattr(grid.settings.units, measure(series)))
 
 
-def prepare(data: ModelData, grid: Grid) -> tuple[ModelData, list[str]]:
-    """Check every series, reporting all faults at once. Also returns notes on rows that were left out."""
-    problems, notes = Problems(), []
+def prepare(data: ModelData, scope: Scope) -> tuple[ModelData, list[str]]:
+    """Check every series, reporting all faults at once. Also returns notes on rows that were left out.
+
+    `scope` knows the tables and definitions but no parameter, since observations cannot depend on one.
+    """
+    problems, notes, grid = Problems(), [], scope.grid
     ready: dict[str, dict[str, pl.DataFrame]] = {}
-    for kind in ("catches", "indices", "compositions"):
+    for kind in ("catches", "indices", "compositions", "tags", "increments"):
         ready[kind] = {}
         for name, series in getattr(grid.settings, kind).items():
             with problems.gather(), setting(kind, name):
-                if name not in getattr(data, kind):
-                    raise InputError("has no data")
-                rows, left_out = _in_years(getattr(data, kind)[name], series, grid)
-                if isinstance(series, Composition):
-                    ready[kind][name] = _composition(rows, series, grid)
-                else:
-                    ready[kind][name] = _lognormal(rows, series, grid)
+                rows = getattr(data, kind).get(name)
+                if (rows is None) == (getattr(series, "observed", None) is None):
+                    raise InputError("needs data" if rows is None else "has both data and observed; give one")
+                if not isinstance(series, Series):
+                    ready[kind][name] = _tags(rows, series, grid) if kind == "tags" else _increments(rows, grid)
+                    continue
+                rows, left_out = _in_years(_with_formulas(rows, series, scope, kind, name), series, grid)
+                ready[kind][name] = (_composition if kind == "compositions" else _lognormal)(rows, series, grid)
                 if left_out:
                     notes.append(f"{kind}.{name}: {spell_years(left_out)} left out, outside the model's years")
     problems.raise_any()
     return ModelData(**ready, tables=data.tables), notes
+
+
+def _with_formulas(rows: pl.DataFrame | None, series: Series, scope: Scope, *key: str) -> pl.DataFrame:
+    """Observations, CVs, sample sizes and effort that the settings give as values rather than as data."""
+    is_composition = isinstance(series, Composition)
+
+    def table(name: str, column: str) -> pl.DataFrame:
+        field = scope.evaluate(getattr(series, name), *key, name).spread(scope.lookup("year").shape)
+        if any(n > 1 for n in field.shape[: SIZE if name == "sample_size" else YEAR]) and not is_composition:
+            raise InputError(f"{name} may vary by year only")
+        found = scope.grid.keys(field.known).with_columns(pl.Series(column, field.value[field.known]))
+        return found.select(c for c in found.columns if c in ("year", column) or not found[c].has_nulls())
+
+    if rows is None:
+        rows = table("observed", "proportion" if is_composition else "value")
+    for name in ("cv", "sample_size", "effort"):
+        if getattr(series, name, None) is not None:
+            values = table(name, name)
+            keys = [column for column in values.columns if column != name]
+            _require(rows, *keys)
+            rows = rows.drop(name, *["log_sd"] * (name == "cv"), strict=False).join(values, on=keys, how="left")
+    return rows
+
+
+def _tags(rows: pl.DataFrame, tags: Any, grid: Grid) -> pl.DataFrame:
+    _require(rows, "release_class", "recovery_class", "years_at_liberty", "n")
+    count = len(grid.sizes)
+    faults = [
+        (c, ~pl.col(c).is_between(1, count).fill_null(False), f"should be 1 to {count}")
+        for c in ("release_class", "recovery_class")
+    ]
+    faults.append(
+        ("years_at_liberty", ~pl.col("years_at_liberty").is_between(1, 30).fill_null(False), "should be 1 to 30")
+    )
+    _refuse(rows, [*faults, ("n", ~(pl.col("n") >= 0).fill_null(False), "should be 0 or more")])
+    keys = ["years_at_liberty", "release_class", "recovery_class"]
+    rows = rows.filter(pl.col("n") > 0, pl.col("years_at_liberty") <= (tags.max_years_at_liberty or 30))
+    if rows.is_empty():
+        raise InputError("has no recoveries")
+    return rows.group_by(keys).agg(pl.col("n").sum().cast(pl.Float64)).sort(keys)
+
+
+def _increments(rows: pl.DataFrame, grid: Grid) -> pl.DataFrame:
+    _require(rows, "size_mm", "increment_mm", "cv")
+    rows = rows.with_columns(sex=pl.col("sex").fill_null("male") if "sex" in rows else pl.lit("male"))
+    faults = [(c, ~(pl.col(c) > 0).fill_null(False), "should be above 0") for c in ("size_mm", "increment_mm", "cv")]
+    _refuse(rows, [*faults, ("sex", ~pl.col("sex").is_in(grid.labels[0]), "the model has no {sex} crab")])
+    return rows.select("sex", "size_mm", "increment_mm", "cv")
 
 
 def _require(rows: pl.DataFrame, *columns: str) -> None:
@@ -67,29 +123,33 @@ def _refuse(rows: pl.DataFrame, faults: list[tuple[str, pl.Expr, str]]) -> None:
     Problems(failing_rows(rows, faults)).raise_any()
 
 
-def _lognormal(rows: pl.DataFrame, series: Catch | Index, grid: Grid) -> pl.DataFrame:
+def _lognormal(rows: pl.DataFrame, series: Any, grid: Grid) -> pl.DataFrame:
     _require(rows, "value")
     grid.positions(rows.drop(*GROUPS, "class", strict=False))
     rows = rows.with_columns(
         (pl.col(name) if name in rows else pl.lit(None)).cast(pl.Float64).alias(name)
-        for name in ("value", "cv", "log_sd")
+        for name in ("value", "cv", "log_sd", "effort")
     )
     for years, value in series.replace.items():
         if not rows["year"].is_in(parse_years(years)).any():
             raise InputError(f"replace names {years}, for which there are no data")
         rows = rows.with_columns(value=pl.when(pl.col("year").is_in(parse_years(years))).then(value).otherwise(_VALUE))
-    if series.cv:
-        rows = rows.with_columns(cv=pl.lit(series.cv), log_sd=None)
-    # A catch of zero is a closed fishery: nothing to fit, and no F.
-    rows = rows.filter(_VALUE.ne_missing(0)) if isinstance(series, Catch) and not series.offset else rows
+    # A catch of zero is a closed fishery, with nothing to fit and no F; beside effort, it is an unobserved one.
+    unobserved = isinstance(series, Catch) and series.effort is not None
+    if isinstance(series, Catch) and not series.offset and not unobserved:
+        rows = rows.filter(_VALUE.ne_missing(0))
     rows = rows.with_columns(cv=pl.coalesce("cv", ((pl.col("log_sd").cast(pl.Float64) ** 2).exp() - 1).sqrt()))
     remedy = "give the series an offset, or leave the year out with years"
     faults = [
         ("value", ~_VALUE.is_finite().fill_null(False), "{year} has no value"),
         ("value", _VALUE < 0, "{year} is negative ({value:g}); replace it, or leave the year out with years"),
-        ("value", _VALUE + series.offset == 0, f"{{year}} is zero, which has no logarithm; {remedy}"),
+        (
+            "value",
+            (_VALUE + series.offset == 0) & (not unobserved),
+            f"{{year}} is zero, which has no logarithm; {remedy}",
+        ),
     ]
-    if series.log_sd is None:
+    if series.log_sd is None and not getattr(series, "exact", False):
         faults.append(
             ("cv", ~(pl.col("cv") > 0).fill_null(False), "{year} needs a cv above 0, in the data or the settings")
         )
@@ -97,11 +157,12 @@ def _lognormal(rows: pl.DataFrame, series: Catch | Index, grid: Grid) -> pl.Data
         others = [unit for units in UNITS.values() for unit in units if unit != series.unit]
         faults.append(("unit", pl.col("unit").is_in(others), f"is {{unit}}, but the model file says {series.unit}"))
     _refuse(rows, faults)
-    return rows.select("year", _VALUE * series.multiplier, "cv").sort("year")
+    return rows.select("year", _VALUE * series.multiplier, "cv", pl.col("effort").fill_null(0)).sort("year")
 
 
-def _composition(rows: pl.DataFrame, series: Composition, grid: Grid) -> pl.DataFrame:
+def _composition(rows: pl.DataFrame, series: Any, grid: Grid) -> pl.DataFrame:
     _require(rows, "class", "proportion", "sample_size")
+    rows = rows.filter(pl.col("proportion").is_not_null().any().over("year"))
     proportion, size = pl.col("proportion").cast(pl.Float64), pl.col("sample_size").cast(pl.Float64)
     _refuse(
         rows,

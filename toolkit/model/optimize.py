@@ -17,6 +17,7 @@ from .compiled import Compiled
 from .field import Array
 from .parameters import Space
 
+ON_BOUND = 1e-8
 _TARGET_GRADIENT = 1e-7
 _WARM_UP_ITERATIONS = 100
 _STEPS_PER_HESSIAN = 60
@@ -56,7 +57,7 @@ class Surface:
         value, gradient = self.objective.gradient(self.theta(x), self.inputs)
         with np.errstate(invalid="ignore"):
             gradient = gradient @ self.space.basis
-        held = ((x <= self.space.lower) & (gradient >= 0)) | ((x >= self.space.upper) & (gradient <= 0))
+        held = ((x <= self.space.lower + ON_BOUND) & (gradient >= 0)) | ((x >= self.space.upper - ON_BOUND) & (gradient <= 0))
         return Point(x, value, gradient, held)
 
     def hessian(self, x: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -11,9 +11,9 @@ import polars as pl
 
 from ..errors import InputError, Problem, Problems, row_problems, setting, unknown
 from ..settings import spell_years
-from .field import AXES, SIZE, YEAR, Array, Field, along
+from .field import AXES, SIZE, Array, Field, along, gather
 from .grid import KEYS, Grid
-from .settings import Parameter, Prior
+from .settings import Parameter
 from .special import HALF_LOG_2PI, log_gamma
 
 ELEMENT = ["parameter", *(key for key in KEYS if key != "to_class")]
@@ -49,6 +49,7 @@ class Parameters:
             raise InputError("the model has no parameters")
         self.table = pl.concat(tables)
         self.symbol = ca.MX.sym("theta", count)
+        self.is_fixed = self.table["fixed"].to_numpy()
         self.is_log = self.table["log"].to_numpy()
         self.start = self.to_search_scale(self.table["start"].to_numpy())
 
@@ -60,18 +61,31 @@ class Parameters:
         return np.where(self.is_log, np.exp(np.where(self.is_log, theta, 0)), theta)
 
     def field(self, name: str) -> Field:
-        field = Field.symbolic(self.symbol, self._places[name])
-        return field.exp() if self.declared[name].log else field
+        """Fixed elements are constants, so that whatever follows from them alone is computed only once."""
+        places = self._places[name]
+        field = Field.symbolic(self.symbol, np.where(self.is_fixed[places], -1, places))
+        given = np.where((places >= 0) & self.is_fixed[places], self.table["start"].to_numpy()[places], np.nan)
+        return replace(field.exp() if self.declared[name].log else field, value=given)
 
     def priors(self) -> Any:
         """The negative log prior density of each estimated element that has a prior."""
         terms = [ca.MX(0, 1)]
         for name, parameter in self.declared.items():
-            if parameter.prior and not parameter.fixed:
-                field = self.field(name)
-                values = field.rearranged(lambda array, known=field.known: array[known]).flat()  # type: ignore[misc]
+            members = self._places[name][self._places[name] >= 0]
+            if parameter.prior and (free := ~self.is_fixed[members]).any():
+                values = gather(self.symbol, members[free])
+                bounds = [self.table[end].to_numpy()[members[free]] for end in ("lower", "upper")]
                 with setting("parameters", name, "prior"):
-                    terms.append(_prior(values, parameter.prior, parameter))
+                    centre = parameter.prior.mean if parameter.prior.median is None else parameter.prior.median
+                    moments = [
+                        _each(key, given, 1, len(members))[free]
+                        for key, given in (("mean", centre), ("sd", parameter.prior.sd))
+                    ]
+                    terms.append(
+                        _prior(
+                            ca.exp(values) if parameter.log else values, parameter.prior.distribution, *moments, *bounds
+                        )
+                    )
         return ca.vertcat(*terms)
 
     def space(self, theta: Array, held: Array | bool = False) -> Space:
@@ -79,7 +93,7 @@ class Parameters:
 
         Deviations that sum to zero lose their last free element, which becomes minus the sum of the rest.
         """
-        free = ~(self.table["fixed"].to_numpy() | held)
+        free = ~(self.is_fixed | held)
         origin, basis = np.where(free, 0, theta), np.eye(len(theta))
         for name, parameter in self.declared.items():
             members = self._places[name][self._places[name] >= 0]
@@ -121,6 +135,10 @@ class Parameters:
         file = given["file"][0] if "file" in given and given.height else None
         for name, years in absent.agg(pl.col("year").drop_nulls()).iter_rows():
             problems.append(Problem(f"no value for {name} {spell_years(years)}".strip(), file))
+        moved = joined.filter("fixed", (pl.col("value") - pl.col("start")).abs() > 1e-9 * (1 + pl.col("start").abs()))
+        problems += [
+            replace(p, file=file) for p in row_problems(moved, None, "{parameter} is fixed at {start} in the model")
+        ]
         problems.raise_any()
         return self.to_search_scale(joined["value"].fill_null(joined["start"]).to_numpy())
 
@@ -138,6 +156,13 @@ def _present(parameter: Parameter, grid: Grid) -> Array:
     return present
 
 
+def _each(key: str, given: Any, default: float, count: int) -> Array:
+    """One value for each element, from one value or a list."""
+    if isinstance(given, list) and len(given) != count:
+        raise InputError(f"{key} lists {len(given)} values for {count} elements")
+    return np.broadcast_to(np.asarray(default if given is None else given, float), count).copy()
+
+
 def _elements(name: str, parameter: Parameter, present: Array, grid: Grid) -> pl.DataFrame:
     count = int(present.sum())
     if parameter.start is None and present.size == 1:
@@ -145,25 +170,19 @@ def _elements(name: str, parameter: Parameter, present: Array, grid: Grid) -> pl
     if parameter.sum_to_zero and parameter.log:
         raise InputError("a parameter on the log scale cannot sum to zero")
     defaults = {"start": float(parameter.log), "lower": 0 if parameter.log else -np.inf, "upper": np.inf}
-    columns = {}
-    for key, default in defaults.items():
-        given = getattr(parameter, key)
-        if isinstance(given, list) and len(given) != count:
-            raise InputError(f"{key} lists {len(given)} values for {count} elements")
-        columns[key] = np.broadcast_to(np.asarray(default if given is None else given, float), count).copy()
+    columns = {key: _each(key, getattr(parameter, key), default, count) for key, default in defaults.items()}
+    fixed = _each("fixed", parameter.fixed, 0, count).astype(bool)
     start, lower, upper = columns.values()
-    if not parameter.fixed and ((start < lower) | (start > upper) | (lower >= upper)).any():
+    if (~fixed & ((start < lower) | (start > upper) | (lower >= upper))).any():
         raise InputError("start should lie between lower and upper, and lower below upper")
     if parameter.log and (start <= 0).any():
         raise InputError("a parameter on the log scale needs a start above 0")
     keys = grid.keys(present).drop("to_class")
-    if present.shape[YEAR] == 1 and parameter.years:
-        keys = keys.with_columns(year=pl.lit(grid.years[0], pl.Int32))
     return keys.select(
         pl.lit(name).alias("parameter"),
         pl.all(),
         *(pl.Series(key, values) for key, values in columns.items()),
-        fixed=pl.lit(parameter.fixed),
+        fixed=pl.Series(fixed),
         log=pl.lit(parameter.log),
         phase=pl.lit(parameter.phase, pl.Int32),
     )
@@ -173,30 +192,24 @@ def normal_nll(residual: Any, sd: Any) -> Any:
     return HALF_LOG_2PI + ca.log(sd) + 0.5 * (residual / sd) ** 2
 
 
-def _prior(x: Any, prior: Prior, parameter: Parameter) -> Any:
-    mean, sd = prior.mean, prior.sd
-    if prior.distribution == "normal":
-        return normal_nll(x - mean, sd)
-    if prior.distribution == "beta":
-        if not isinstance(parameter.lower, float) or not isinstance(parameter.upper, float):
-            raise InputError("a beta prior needs one lower and one upper bound")
-        width = parameter.upper - parameter.lower
-        u, p = (x - parameter.lower) / width, (mean - parameter.lower) / width
-        size = p * (1 - p) / (sd / width) ** 2 - 1
-        if size <= 0:
+def _prior(x: Any, distribution: str, mean: Array, sd: Array, lower: Array, upper: Array) -> Any:
+    width, column = upper - lower, ca.DM
+    if distribution in ("uniform", "beta") and not np.isfinite(width).all():
+        raise InputError(f"a {distribution} prior needs a lower and an upper bound")
+    if distribution == "uniform":
+        return ca.MX(column(np.log(width)))
+    if distribution == "normal":
+        return normal_nll(x - column(mean), column(sd))
+    if distribution == "lognormal":
+        return normal_nll(ca.log(x / column(mean)), column(sd)) + ca.log(x)
+    if distribution == "beta":
+        p = (mean - lower) / width
+        if ((size := p * (1 - p) / (sd / width) ** 2 - 1) <= 0).any():
             raise InputError("no beta distribution between the bounds has this mean and sd")
-        a, b = p * size, (1 - p) * size
-        return (
-            log_gamma(a)
-            + log_gamma(b)
-            - log_gamma(size)
-            + np.log(width)
-            - (a - 1) * ca.log(u)
-            - (b - 1) * ca.log(1 - u)
-        )
-    if mean <= 0:
-        raise InputError(f"a {prior.distribution} prior needs a mean above 0")
-    if prior.distribution == "lognormal":
-        return normal_nll(ca.log(x / mean), sd) + ca.log(x)
-    shape, scale = (mean / sd) ** 2, sd**2 / mean
-    return log_gamma(shape) + shape * np.log(scale) - (shape - 1) * ca.log(x) + x / scale
+        u, a, b = (x - column(lower)) / column(width), column(p * size), column((1 - p) * size)
+        constant = log_gamma(a) + log_gamma(b) - log_gamma(a + b) + column(np.log(width))
+        return constant - (a - 1) * ca.log(u) - (b - 1) * ca.log(1 - u)
+    if (mean <= 0).any():
+        raise InputError("a gamma prior needs a mean above 0")
+    shape, scale = column((mean / sd) ** 2), column(sd**2 / mean)
+    return log_gamma(shape) + shape * ca.log(scale) - (shape - 1) * ca.log(x) + x / scale

@@ -12,10 +12,12 @@ import numpy as np
 from ..errors import InputError, setting
 from ..units import factor
 from .curves import shares
+from .data import ModelData
 from .dynamics import Dynamics, total_mortality, vulnerability
 from .field import MATURITY, SEX, SHELL, SIZE, TO, YEAR, Field, along
 from .formula import Scope
 from .growth import growth_matrix
+from .observed import measure, unit_factor
 from .settings import Fleet
 
 CELL_AXES = [SEX, MATURITY, SHELL, SIZE]
@@ -25,7 +27,8 @@ _SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
 class Population:
     """Defines the model's named quantities in a scope, and runs the years."""
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Scope, data: ModelData) -> None:
+        self.data = data
         self.scope, self.grid, self.settings = scope, scope.grid, scope.grid.settings
         self._define_biology()
         for name, fleet in self.settings.fleets.items():
@@ -37,7 +40,8 @@ class Population:
                 self._declare(
                     f"{name}.duration", event.duration or 0, ("events", number, "duration"), (-np.inf, np.inf)
                 )
-                scope.define(f"{name}.z", partial(total_mortality, name, event, scope.lookup))
+                by_rate = [fleet for fleet in event.fleets if fleet not in self.settings.removals]
+                scope.define(f"{name}.z", partial(total_mortality, name, by_rate, scope.lookup))
                 scope.define(f"{name}.survival", lambda name=name: (-scope.lookup(f"{name}.z")).exp())  # type: ignore[misc]
 
     def _declare(
@@ -73,10 +77,28 @@ class Population:
         parts = {"selectivity": _POSITIVE, "retention": _SHARE, "handling_mortality": _SHARE}
         for part, limits in parts.items():
             self._declare(f"{name}.{part}", getattr(fleet, part), ("fleets", name, part), limits)
-        self._declare(f"{name}.f", fleet.f, ("fleets", name, "f"), _POSITIVE, lambda f: f.fill(0))
+        if name in self.settings.removals:
+            self._define_removal(name, self.settings.removals[name])
+        else:
+            self._declare(f"{name}.f", fleet.f, ("fleets", name, "f"), _POSITIVE, lambda f: f.fill(0))
         self.scope.define(
             f"{name}.vulnerability", lambda: vulnerability(*(self.scope.lookup(f"{name}.{p}") for p in parts))
         )
+
+    def _define_removal(self, fleet: str, name: str) -> None:
+        """An exact catch: how much is `removed`, which crab are `counted` in it, and the harvest rate `f`."""
+        scope, catch, rows = self.scope, self.settings.catches[name], self.data.catches[name]
+        removed = self.grid.field(rows).fill(0) * unit_factor(catch, self.grid) if rows.height else Field.of(0)
+        weight = "weight" if measure(catch) == "biomass" else 1
+        scope.define(f"{fleet}.removed", lambda: removed * scope.active)
+        scope.define(f"{fleet}.counted", lambda: self.selected(fleet, catch.part) * scope.evaluate(weight))
+        scope.define(f"{fleet}.f", lambda: self.history[f"{fleet}.f"].rearranged(lambda array: array[:1, :1, :1, :1]))
+
+    def selected(self, fleet: str, part: str) -> Field:
+        """A fleet's selectivity for its total, retained or discarded catch."""
+        kept = self.scope.lookup(f"{fleet}.retention")
+        share = Field.of(1) if part == "total" else kept if part == "retained" else 1 - kept
+        return self.scope.lookup(f"{fleet}.selectivity") * share
 
     def _recruitment(self) -> Field:
         """Recruits of each sex by year. The advice year may lack them: nothing has seen them yet."""
@@ -130,6 +152,9 @@ class Population:
         """Numbers at the start of each event in every year, under the rates that `get` supplies."""
         dynamics, years = self.dynamics, len(self.grid.years)
         names = [f"{name}.survival" for name, event in dynamics.events.items() if event.kills]
+        names += [
+            f"{fleet}.{part}" for fleet in self.settings.removals for part in ("removed", "counted", "vulnerability")
+        ]
         inputs = dynamics.symbols([*names, "growth", "molt_probability", "maturation", "recruits"])
         numbers = ca.SX.sym("numbers", dynamics.n_cells)
         seen, after = dynamics.step(numbers, inputs)
@@ -159,9 +184,24 @@ class Population:
             with setting("events"):
                 raise InputError(f"the durations add to {found:g} for {self.grid.describe(wrong)}, not to year_length")
 
-    def total(self, event: str, *factors: str, sex: str | None = None) -> Field:
+    def unfished_mmb(self) -> Field:
+        """Dynamic B0: the same start and recruits, with no fishing."""
+
+        def get(name: str) -> Field:
+            event, _, part = name.partition(".")
+            if part == "survival":
+                return (-total_mortality(event, [], self.scope.lookup)).exp()
+            return Field.of(0) if part == "removed" else self.scope.lookup(name)
+
+        return self.total(
+            self.settings.first_event("mating") or "", "mature", "weight", sex="male", history=self.run(get)
+        )
+
+    def total(
+        self, event: str, *factors: str, sex: str | None = None, history: dict[str, Field] | None = None
+    ) -> Field:
         """A yearly sum of the numbers at an event, times the named quantities."""
-        field = self.history[event]
+        field = (history or self.history)[event]
         if sex:
             field = field.only(self.grid.select(sex))
         for name in factors:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..settings import spell_years
 from .compiled import Compiled
 from .field import SEX, Array, Field
 from .grid import GROUPS
@@ -24,6 +25,7 @@ SERIES = (
     "legal_biomass",
     "mature_females",
     "total_biomass",
+    "dynamic_b0",
 )
 _WITH_SE = ("mmb", "recruits")
 
@@ -45,6 +47,7 @@ class Report:
             "male_recruits": recruits.pick(SEX, 0),
             "mature_males": population.total(survey, "mature", sex="male"),
             "total_biomass": population.total(survey, "weight"),
+            "dynamic_b0": population.unfished_mmb(),
         }
         if settings.biology.legal is not None:
             series["legal_males"] = population.total(survey, "legal", sex="male")
@@ -79,6 +82,7 @@ class Report:
         outputs = {f"series.{name}": field.flat() for name, field in self._series.items()}
         outputs |= {f"curve.{number}": field.flat() for number, field in enumerate(self._curves.values())}
         outputs["numbers"] = model.population.history[model.settings.event_names[0]].flat()
+        outputs |= {n: f.sum(CELL_AXES).flat() for n, f in model.population.history.items() if n.endswith(".overdrawn")}
         for term in model.terms:
             outputs |= {f"{term.component}.{name}": value for name, value in term.outputs.items()}
             outputs[f"{term.component}.nll"] = model.weighted[term.component]
@@ -93,7 +97,17 @@ class Report:
         for name in SERIES:
             columns[name] = values.get(f"series.{name}", blank)
             columns |= {f"{name}_se": se.get(name, blank) + 0 * columns[name]} if name in _WITH_SE else {}
-        return pl.DataFrame(columns).fill_nan(None)
+        return pl.DataFrame(columns).fill_nan(None).head(len(blank) - (not self.model.settings.report_advice_year))
+
+    def notes(self, values: Mapping[str, Array]) -> list[str]:
+        overdrawn = {
+            name: self.model.grid.years[cells > 0] for name, cells in values.items() if name.endswith(".overdrawn")
+        }
+        return [
+            f"in {spell_years(years)} the catch at {name.partition('.')[0]} exceeds the crab in some size class"
+            for name, years in overdrawn.items()
+            if len(years)
+        ]
 
     def likelihood(self, values: Mapping[str, Array]) -> pl.DataFrame:
         rows = [
@@ -106,14 +120,14 @@ class Report:
         """A row for each year of each component. Indices also get their prediction in unobserved years."""
         tables = []
         for term in self.model.terms:
-            lognormal = term.kind in ("catch", "index")
+            lognormal = "log_sd" in term.outputs
             names = ["observed", "predicted", "log_sd", "residual"] * lognormal + ["nll"]
             table = term.rows.with_columns(pl.Series(name, values[f"{term.component}.{name}"]) for name in names)
             if term.kind == "index":
                 line = pl.DataFrame({"year": self.model.grid.years, "predicted": values[f"{term.component}.line"]})
                 table = line.fill_nan(None).join(table.drop("predicted"), on="year", how="left", maintain_order="left")
-            section = self.model.settings.catches if term.kind == "catch" else self.model.settings.indices
-            unit = section[term.name].unit if lognormal else None
+            section = {"catch": self.model.settings.catches, "index": self.model.settings.indices}.get(term.kind)
+            unit = section[term.name].unit if section else "mm" if lognormal else None  # type: ignore[index]
             tables.append(
                 table.with_columns(
                     pl.col("year").cast(pl.Int32),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
@@ -60,11 +61,14 @@ class Biology(Settings):
 
 
 class Growth(Settings):
-    method: Literal["matrix", "gamma_size", "gamma_increment", "normal_size"]
+    method: Literal["matrix", "gamma_size", "gamma_increment", "normal_size", "gamma_increment_mm"]
     molt_probability: Value = 1
     matrix: Value = None
+    rows_sum_to_one: bool = True
     increment: Value = None
     scale: Value = None
+    min_increment: Value = None
+    max_increment: Value = None
     maturation: Value = None
     last_class: dict[Sex, PositiveInt] = {}
 
@@ -84,6 +88,7 @@ class Event(Settings):
     name: str | None = None
     duration: Value = None
     fleets: list[str] = []
+    floor: Weight = 0.001
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -118,6 +123,7 @@ class Series(Settings):
     part: Part = "total"
     at: str | None = None
     selectivity: Value = None
+    observed: Value = None
     years: Years | None = None
     emphasis: Weight = 1
     offset: Weight = 0
@@ -125,7 +131,7 @@ class Series(Settings):
 
 
 class Lognormal(Series):
-    cv: PositiveFloat | None = None
+    cv: Value = None
     extra_cv: Value = None
     log_sd: Value = None
     bias_correction: bool = False
@@ -136,6 +142,8 @@ class Lognormal(Series):
 class Catch(Lognormal):
     fleet: str
     unit: Unit
+    exact: bool = False
+    effort: Value = None
 
 
 class Index(Lognormal):
@@ -145,16 +153,41 @@ class Index(Lognormal):
 
 class Composition(Series):
     likelihood: Literal["multinomial", "robust"] = "multinomial"
+    sample_size: Value = None
     sample_multiplier: Value = 1
     variance_floor: Value = None
     class_weights: Value = 1
     rescale: bool = True
 
 
+class Tags(Settings):
+    """Crab released in one size class and recovered in another, whole years later."""
+
+    sex: Sex = "male"
+    selectivity: Value = 1
+    max_years_at_liberty: PositiveInt | None = None
+    emphasis: Weight = 1
+    offset: Weight = 0
+
+
+class Increments(Settings):
+    """Measured growth in single molts."""
+
+    emphasis: Weight = 1
+
+
 class Prior(Settings):
-    distribution: Literal["normal", "lognormal", "beta", "gamma"]
-    mean: float
-    sd: PositiveFloat
+    distribution: Literal["uniform", "normal", "lognormal", "beta", "gamma"]
+    mean: float | list[float] | None = None
+    median: PositiveFloat | list[PositiveFloat] | None = None
+    sd: PositiveFloat | list[PositiveFloat] | None = None
+
+    @model_validator(mode="after")
+    def _has_its_moments(self) -> Self:
+        needed = {"uniform": [], "lognormal": ["median", "sd"]}.get(self.distribution, ["mean", "sd"])
+        if [name for name in ("mean", "median", "sd") if getattr(self, name) is not None] != needed:
+            raise ValueError(f"a {self.distribution} prior takes {' and '.join(needed) or 'only the bounds'}")
+        return self
 
 
 class Parameter(Settings):
@@ -164,7 +197,7 @@ class Parameter(Settings):
     by: Annotated[list[Literal[Group, "size", "year"]], _listed] = []
     years: Years | None = None
     classes: Annotated[tuple[PositiveInt, PositiveInt], AfterValidator(_in_order)] | None = None
-    fixed: bool = False
+    fixed: bool | list[bool] = False
     log: bool = False
     sum_to_zero: bool = False
     phase: PositiveInt = 1
@@ -173,6 +206,7 @@ class Parameter(Settings):
 
 class Penalty(Settings):
     residual: Value
+    likelihood: Literal["normal", "squares"] = "normal"
     sd: Value = 1
     years: Years | None = None
     emphasis: Weight = 1
@@ -184,10 +218,12 @@ class AdviceFleet(Settings):
     selectivity: Value = None
     retention: Value = None
     handling_mortality: Value = None
+    in_equilibrium: bool = True
 
 
 class AdviceYears(Settings):
     bmsy: Window | None = None
+    recruitment: Window | None = None
     bycatch: Window | None = None
     natural_mortality: Window | None = None
     selectivity: Window | None = None
@@ -195,17 +231,71 @@ class AdviceYears(Settings):
     growth: Window | None = None
 
 
+class Winter(Settings):
+    """A fishery at the start of the year that takes a set share of the catch."""
+
+    fleet: str
+    share: Share
+    years_before_summer: Weight
+
+
+Biomass = Literal["legal_biomass", "mature_male_biomass", "mature_female_biomass"]
+
+
+class StateRule(Settings):
+    """A harvest rate that rises in steps with an indicator of the stock at the survey."""
+
+    indicator: Biomass | None = None
+    indicator_scale: PositiveFloat = 1
+    indicator_value: Weight | None = None
+    unit: BiomassUnit
+    steps: Annotated[list[tuple[Weight, Share]], Field(min_length=1)]
+    of: Literal["mature_males", "legal_biomass", "mature_male_biomass"]
+    max_legal_share: Share | None = None
+    min_mature_females: Weight = 0
+    allocation: dict[str, Share] = {}
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.indicator is None and self.indicator_value is None:
+            raise ValueError("give an indicator, or this year's indicator_value")
+        if any(a[0] >= b[0] for a, b in pairwise(self.steps)):
+            raise ValueError("steps should be [threshold, harvest rate], with rising thresholds")
+        return self
+
+
 class Advice(Settings):
-    tier: Literal[4]
-    abc_buffer: Annotated[float, Field(ge=0, lt=1)]
-    calculation: Literal["consistent", "gmacs_2018"] = "consistent"
+    tier: Literal[3, 4]
+    abc_buffer: Annotated[float, Field(ge=0, lt=1)] | None = None
+    p_star: Annotated[float, Field(gt=0, le=0.5)] | None = None
+    extra_log_sd: Weight = 0
+    abc_of: Literal["total", "retained"] = "total"
+    calculation: Literal["consistent", "gmacs", "gmacs_2018", "separate_fleets", "winter_summer"] = "consistent"
     at: str | None = None
+    winter: Winter | None = None
     gamma: PositiveFloat = 1
     natural_mortality: Value = None
+    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.35
+    f_step: PositiveFloat | None = None
+    recruitment: Value = None
     alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
     beta: Share = 0.25
     years: AdviceYears = AdviceYears.model_construct()
     fleets: dict[str, AdviceFleet] = {}
+    state: StateRule | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.abc_buffer is None and self.p_star is None:
+            raise ValueError("give abc_buffer, p_star or both")
+        for key, calculation in {"at": "gmacs_2018", "winter": "winter_summer"}.items():
+            if (getattr(self, key) is None) == (self.calculation == calculation):
+                raise ValueError(f"{key} goes with calculation = '{calculation}', and only with that")
+        other_tier = {4: ["spr_target", "f_step"], 3: ["gamma", "natural_mortality"]}[self.tier]
+        unused = [key for key in other_tier if getattr(self, key) != type(self).model_fields[key].default]
+        if unused := unused + ["years.bmsy"] * (self.tier == 3 and self.years.bmsy is not None):
+            raise ValueError(f"tier {self.tier} does not use {' or '.join(unused)}")
+        return self
 
 
 class Fitting(Settings):
@@ -223,6 +313,7 @@ class ModelSettings(Settings):
     shell: bool = False
     terminal_molt: bool = False
     year_length: Value = 1
+    report_advice_year: bool = True
     units: Units
     events: Annotated[list[Event], Field(min_length=1)]
     biology: Biology
@@ -233,6 +324,8 @@ class ModelSettings(Settings):
     catches: dict[str, Catch] = {}
     indices: dict[str, Index] = {}
     compositions: dict[str, Composition] = {}
+    tags: dict[str, Tags] = {}
+    increments: dict[str, Increments] = {}
     define: dict[str, Value] = {}
     parameters: dict[str, Parameter] = {}
     penalties: dict[str, Penalty] = {}
@@ -255,6 +348,17 @@ class ModelSettings(Settings):
             seen[event.do] = seen.get(event.do, 0) + (not event.name)
             names.append(event.name or (event.do if kinds.count(event.do) == 1 else f"{event.do}_{seen[event.do]}"))
         return names
+
+    @property
+    def removals(self) -> dict[str, str]:
+        """Each fleet whose catch is removed exactly, and the name of that catch."""
+        return {catch.fleet: name for name, catch in self.catches.items() if catch.exact}
+
+    @property
+    def recruits_seen_at_once(self) -> bool:
+        """Whether a year's recruits are there for that year's survey, rather than for the next."""
+        kinds = [event.do for event in self.events]
+        return "survey" in kinds[kinds.index("recruitment") :]
 
     def event_of(self, fleet: str) -> str:
         return next(name for name, event in zip(self.event_names, self.events, strict=True) if fleet in event.fleets)

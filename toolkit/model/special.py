@@ -48,6 +48,13 @@ def gamma_between(shape: Field, scale: Field, lower: Any, upper: Any) -> Field:
     return total
 
 
+def gamma_weights(mean: Field, scale: Field, points: Any, axes: list[int]) -> Field:
+    """A gamma density at constant points, scaled to sum to 1 along some axes."""
+    ratio = points / mean  # measured from the mean, so that the exponent stays small
+    weights = ((mean / scale - 1) * ratio.log() - (points - mean) / scale).exp()
+    return weights / weights.sum(axes)
+
+
 def gamma_below(shape: Field, z: Field, terms: int = 60) -> Field:
     """The regularised lower incomplete gamma function by its series, accurate for z up to about 20."""
     series = Field.of(1)
