@@ -18,6 +18,11 @@ output_format = click.option(
     type=click.Choice(["table", "csv", "json"]),
     help="[default: table on a terminal, csv in a pipe]",
 )
+date_order = click.option(
+    "--date-order",
+    type=click.Choice(["mdy", "dmy", "ymd"]),
+    help="For dates such as 01/02/03.  [default: the layout's]",
+)
 
 
 def dialect(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,11 +9,13 @@ import polars as pl
 from crabstock.toolkit.units import factor
 
 from . import cells
+from .dates import to_date
 from .layout import Layout, Origin, fold
 from .tables import Column, Table
 
 Bound = dict[str, tuple[Origin, list[str]]]  # each core column's origin, and the folded headings that it reads
 Test = tuple[pl.Expr, str | None, pl.Expr]  # which rows are at fault, in which heading, and why
+_A_DATE = "a date; if its day, month and year are in another order, set date_order"
 NO_FAULTS = pl.DataFrame(schema={"_row": pl.UInt32, "column_name": pl.String, "cause": pl.String})
 
 
@@ -28,7 +30,9 @@ def typed_columns(
             columns.append(pl.lit(None, column.dtype).alias(name))
             continue
         origin = bound[name][0]
-        value = _typed(written[f"_text.{name}"], origin, column, decimal)
+        cell = written[f"_text.{name}"]
+        dated = column.type == "date"
+        value = pl.lit(to_date(cell, layout.date_order)) if dated else _typed(cell, origin, column, decimal)
         if origin.minutes:
             value = value + value.sign() * pl.lit(cells.to_number(text[fold(origin.minutes)], decimal)) / 60
         columns.append((value * origin.scale if origin.scale != 1 else value).cast(column.dtype).alias(name))
@@ -75,7 +79,9 @@ def cell_tests(table: Table, bound: Bound, headings: dict[str, str]) -> Iterator
     for name, (origin, _) in bound.items():
         column, value, cell, heading = table.columns[name], pl.col(name), pl.col(f"_text.{name}"), headings[name]
         codes = ", ".join([*origin.codes, *column.codes])
-        kind = {"integer": "a whole number", "number": "a number"}.get(column.type, f"one of the codes {codes}")
+        kind = {"integer": "a whole number", "number": "a number", "date": _A_DATE}.get(
+            column.type, f"one of the codes {codes}"
+        )
         yield (
             cell.is_not_null() & value.is_null(),
             heading,

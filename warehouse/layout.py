@@ -62,6 +62,7 @@ class Dialect(Settings):
     encoding: str | None = None
     delimiter: Annotated[str, Field(pattern=r"^[\t -~]$")] | None = None
     decimal: Literal[".", ","] | None = None
+    date_order: Literal["mdy", "dmy", "ymd"] | None = None
 
 
 class Layout(Dialect):

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .project import Project
 
 Tables = Mapping[str, pl.DataFrame]  # by snapshot table; a name that starts with _ is for later steps only
-_LIBRARIES = ("crabstock", "casadi", "duckdb", "geopandas", "numpy", "polars", "scipy")
+_LIBRARIES = ("crabstock", "casadi", "duckdb", "geopandas", "numpy", "polars", "scipy", "statsmodels")
 
 
 @dataclass(frozen=True)

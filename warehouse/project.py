@@ -6,13 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pydantic import NonNegativeInt
+
 from crabstock.toolkit.errors import InputError, Problem, Problems, unknown
 from crabstock.toolkit.settings import Settings, parse_settings
 
 from .config import Document, located, shown
 from .layout import Layout, with_declared
 from .snapshot import PROJECT_FILE
+from .steps.cpue import CpueEntry
+from .steps.fisheries import CatchCompositionEntry, Fishery
 from .steps.fits import FitEntry
+from .steps.pot_surveys import PotSurvey
 from .steps.sources import Source
 from .steps.surveys import CompositionEntry, IndexEntry, Survey
 
@@ -25,12 +30,17 @@ class Stock(Settings):
 class ProjectSettings(Settings):
     format: Literal[1] = 1
     title: str = ""
+    min_vessels: NonNegativeInt = 3
     stocks: dict[str, Stock] = {}
     layouts: dict[str, Layout] = {}
     sources: dict[str, Source] = {}
     surveys: dict[str, Survey] = {}
     indices: dict[str, IndexEntry] = {}
     compositions: dict[str, CompositionEntry] = {}
+    pot_surveys: dict[str, PotSurvey] = {}
+    fisheries: dict[str, Fishery] = {}
+    catch_compositions: dict[str, CatchCompositionEntry] = {}
+    cpue: dict[str, CpueEntry] = {}
     fits: dict[str, FitEntry] = {}
 
 

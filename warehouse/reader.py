@@ -180,7 +180,7 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pl.DataFrame, pl.DataFr
         raise InputError(Problem("has a header but no rows", sheet.file, sheet.header_line))
     text, changes = _correct(text, sheet, request.corrections)
     numeric = [
-        text[h] for name, (_, headings) in bound.items() if table.columns[name].dtype != pl.String for h in headings
+        text[h] for name, (_, headings) in bound.items() if table.columns[name].dtype.is_numeric() for h in headings
     ]
     decimal = request.layout.decimal or cells.decimal_mark(numeric, sheet.delimiter)
     if decimal is None:
@@ -189,7 +189,12 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pl.DataFrame, pl.DataFr
                 "numbers such as 1,234 or 1.234 could be decimals or thousands; set decimal to '.' or ','", sheet.file
             )
         )
-    rows = typed_columns(text.with_columns(_filtered=~_matches(request.where)), table, bound, request.layout, decimal)
+    try:
+        rows = typed_columns(
+            text.with_columns(_filtered=~_matches(request.where)), table, bound, request.layout, decimal
+        )
+    except InputError as error:
+        raise InputError(Problem(str(error), sheet.file, column=_heading(sheet, bound, ["date"]))) from None
     rows = rows.with_row_index("_row")
     sound, headings = pl.col("_fault").is_null(), {name: _heading(sheet, bound, [name]) for name in bound}
     tests = [(sound & test, heading, cause) for test, heading, cause in cell_tests(table, bound, headings)]
@@ -235,7 +240,12 @@ def _repeats(rows: pl.DataFrame, table: Table, heading: str) -> pl.DataFrame:
 
 def _link(rows: pl.DataFrame, table: Table, parents: pl.DataFrame, heading: str) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row follows its parent: it is filtered with it, rejected with it, and at fault without one."""
-    known = parents.sort("state").unique(table.parent, keep="first").rename({"state": "_parent"})
+    known = (
+        parents.select(*table.parent, "state")
+        .sort("state")
+        .unique(table.parent, keep="first")
+        .rename({"state": "_parent"})
+    )
     rows = rows.join(known, on=table.parent, how="left", maintain_order="left")
     rows = rows.with_columns(pl.col("_filtered") | pl.col("_parent").eq_missing("filtered"))
     key = pl.concat_str(table.parent, separator=" ")

@@ -24,6 +24,13 @@ _COMMON = {
     "file": "The file that the row came from.",
     "line": "The row's line in that file, from 1.",
     "year": "The survey or crab year.",
+    "fishery": "The fishery's code or name, or a groundfish gear.",
+    "vessel": "The vessel's number or name.",
+    "area": "The statistical area.",
+    "date": "The day of the sample or landing.",
+    "n_vessels": "The fewest vessels, permit holders or processors behind the row; null if they cannot be counted.",
+    "public": "True if all the records behind the row are from sources declared public.",
+    "flags": "What is unusual about the row, with commas between; withheld if its figures are confidential.",
 }
 
 

@@ -5,7 +5,10 @@ from __future__ import annotations
 from importlib.resources import files
 from pathlib import Path
 
+import polars as pl
+
 from crabstock.toolkit.errors import InputError, Problem
+from crabstock.toolkit.simulate.fishery import fishery_truth, simulate_fishery
 from crabstock.toolkit.simulate.stock import simulate_catch, simulate_stock
 from crabstock.toolkit.simulate.survey import simulate_survey
 
@@ -27,11 +30,18 @@ def _starter_files() -> dict[str, str]:
     stock = simulate_stock()
     tows, crab = simulate_survey(stock)
     tables = {"tows": tows, "crab": crab, "catch": simulate_catch(stock), "truth": stock.truth}
-    data = {
-        f"simulated/{name}.csv": "# Simulated data, not a real stock.\n" + table.write_csv()
-        for name, table in tables.items()
-    }
-    return {PROJECT_FILE: _template("starter.toml"), **_folder("simulated"), **data}
+    return {PROJECT_FILE: _template("starter.toml"), **_folder("simulated"), **_labelled("simulated", tables)}
+
+
+def _fishery_files() -> dict[str, str]:
+    stock = simulate_stock()
+    tables = simulate_fishery(stock) | {"truth": fishery_truth(stock)}
+    return _folder("simulated-fishery") | _labelled("simulated-fishery", tables)
+
+
+def _labelled(folder: str, tables: dict[str, pl.DataFrame]) -> dict[str, str]:
+    label = "# Simulated data, not a real stock.\n"
+    return {f"{folder}/{name}.csv": label + table.write_csv() for name, table in tables.items()}
 
 
 def _write(folder: Path, contents: dict[str, str]) -> None:
@@ -52,9 +62,10 @@ def write_starter(folder: Path) -> None:
 
 def write_demo(folder: Path) -> None:
     """Running the demo again keeps whatever its user has changed."""
-    contents = _starter_files() | _folder("st-matthew")
+    contents = _starter_files() | _fishery_files() | _folder("st-matthew")
     heading, _, additions = _template("demo.toml").partition("\n\n")
-    contents[PROJECT_FILE] = "\n\n".join([heading, contents[PROJECT_FILE].partition("\n\n")[2].rstrip(), additions])
+    starter = contents[PROJECT_FILE].partition("\n\n")[2].replace("simulated/model", "simulated-fishery/model")
+    contents[PROJECT_FILE] = "\n\n".join([heading, starter.rstrip(), additions])
     existing = folder / PROJECT_FILE
     if existing.is_file() and existing.read_bytes().startswith(heading.partition("\n")[0].encode()):
         contents = {name: text for name, text in contents.items() if not (folder / name).exists()}

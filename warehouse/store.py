@@ -97,6 +97,7 @@ def _project_tables(
         "meta.builds": pl.concat(
             [*([] if history is None else [history]), pl.DataFrame([row])], how="diagonal_relaxed"
         ),
+        "meta.confidentiality": pl.DataFrame({"min_vessels": [project.settings.min_vessels]}),
         "meta.stocks": pl.DataFrame(
             stocks, {"stock": pl.String, "title": pl.String, "simulated": pl.Boolean}, orient="row"
         ),

@@ -24,6 +24,7 @@ class Source(Entry, Dialect):
     where: dict[str, Texts] = {}
     bad_rows: Literal["stop", "reject"] = "stop"
     corrections: list[Correction] = []
+    public: bool = False
 
     def resolved_layout(self, name: str, pipeline: Pipeline) -> Layout:
         layouts = pipeline.project.layouts
@@ -47,7 +48,7 @@ class Source(Entry, Dialect):
                 self.corrections,
                 parents=pl.concat(keys) if keys else None,
             )
-            return _read(files, request, noting=self.bad_rows == "reject")
+            return read_files(files, request, noting=self.bad_rows == "reject", public=self.public)
 
         def verify(result: Result) -> None:
             if self.bad_rows == "stop":
@@ -82,12 +83,13 @@ def _parents(name: str, pipeline: Pipeline) -> list[tuple[Result, bool]]:
         except InputError:  # reported under its own name; this source can still be checked
             return []
         own = TABLES[str(pipeline.entry("sources", name).resolved_layout(name, pipeline).table)]
-        if own.parent and tuple(keys["_keys"].columns[:-1]) == own.parent:
+        if own.parent and set(own.parent) <= set(keys["_keys"].columns):
             found.append((keys, pipeline.entry("sources", parent).bad_rows == "stop"))
     return found
 
 
-def _read(files: dict[str, tuple[Path, str]], request: Request, *, noting: bool) -> Tables:
+def read_files(files: dict[str, tuple[Path, str]], request: Request, *, noting: bool, public: bool) -> Tables:
+    """The rows of files, given with their digests, and the record of what became of each row."""
     known = headings_of(request.layout) | set(map(fold, request.where))
     sheets, sizes, problems = [], [], Problems()
     for file, (path, digest) in files.items():
@@ -105,6 +107,7 @@ def _read(files: dict[str, tuple[Path, str]], request: Request, *, noting: bool)
     return {
         f"core.{request.layout.table}": reading.rows,
         "_keys": reading.keys,
+        **({"meta.fishery_sources": pl.DataFrame({"public": [public]})} if request.table.confidential else {}),
         "meta.rejected_rows": reading.rejected,
         "meta.corrections": reading.corrected,
         "meta.source_files": pl.DataFrame(sizes, ["file", "sha256", "bytes"], orient="row").join(
