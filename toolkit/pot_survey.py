@@ -37,7 +37,7 @@ def combine_strata(strata: pl.DataFrame) -> pl.DataFrame:
         strata.group_by("stage", "year", maintain_order=True)
         .agg(
             cpue=overall,
-            se=pl.when((n > 1).any()).then((share**2 * variance).sum().sqrt()),
+            se=pl.when(pl.col("se").is_not_null().any()).then((share**2 * variance).sum().sqrt()),
             agency_se=pl.when(n.sum() > 1).then((among_pots / (n.sum() - 1)).sqrt()),
             n_pots=n.sum(),
             area_km2=pl.sum("area_km2"),

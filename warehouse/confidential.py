@@ -41,10 +41,17 @@ _CAUSE = (
     "coalesce(nullif(regexp_extract(cause, '^(duplicate key|has no value|it belongs to a rejected row|"
     "this crab''s pot is not in the pot table|the row has \\d+ fields)'), ''), 'the value cannot be used')"
 )
+_TABLES = """
+SELECT t.schema_name || '.' || t.table_name, list(column_name ORDER BY column_index)
+FROM duckdb_tables() AS t JOIN duckdb_columns() USING (table_oid)
+WHERE t.table_name NOT IN ('format', 'withheld', 'confidentiality')
+GROUP BY 1 ORDER BY 1
+"""
 # Free text that may quote an identifier: when it does, and what stands in for each column.
 _SCRUBBED = {
     "meta.rejected_rows": (_FISHERY_SOURCE, {"record": "NULL", "cause": _CAUSE}),
     "meta.corrections": (_FISHERY_SOURCE, dict.fromkeys(["old_value", "new_value", "reason"], "NULL")),
+    "result.catch_adjustments": ("true", {"reason": "NULL"}),
     "meta.builds": (_ANY_FISHERY, {"settings": "NULL"}),
     "meta.analyses": (f"{_SECTIONS} AND ({_ANY_FISHERY})", {"settings": "NULL"}),
 }
@@ -198,12 +205,7 @@ def write_release(snapshot: Path, path: Path, min_vessels: int | None = None) ->
     least, salt = int(own if min_vessels is None else min_vessels), secrets.token_hex(16)
     with duckdb.connect(str(path)) as connection:
         migrate(connection)
-        listing = (
-            "SELECT table_schema || '.' || table_name, list(column_name ORDER BY ordinal_position) "
-            "FROM information_schema.columns JOIN information_schema.tables USING (table_catalog, table_schema, table_name) "
-            "WHERE table_type = 'BASE TABLE' AND table_name NOT IN ('format', 'withheld', 'confidentiality') GROUP BY 1 ORDER BY 1"
-        )
-        tables = dict(connection.execute(listing).fetchall())
+        tables = dict(connection.execute(_TABLES).fetchall())
         connection.execute(f"ATTACH {literal(str(snapshot))} AS snapshot (READ_ONLY)")
         tests = _hidden(connection, tables, least)
         connection.begin()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from .design import Array, Design
 
 _MAX_ITERATIONS = 200
 _ALIASED = 1e-9  # the share of a column's sum of squares that the columns before it must leave unexplained
+_IMPOSSIBLE = 1e100
 THETA_LIMITS, POWER_LIMITS = (1e-3, 1e6), (1.01, 1.99)
 
 
@@ -201,24 +203,32 @@ def _tweedie_likelihood(glm: Glm, positives: tuple[Array, Array], dispersion: fl
     values, counts = positives
     with np.errstate(all="ignore"):
         saturated = counts @ glm.family.statsmodels().loglike_obs(values, values, scale=dispersion)
-    return float(saturated - glm.deviance / (2 * dispersion)) if np.isfinite(saturated) else -1e300
+    return float(saturated - glm.deviance / (2 * dispersion)) if np.isfinite(saturated) else -_IMPOSSIBLE
+
+
+def _minimum(function: Callable[[float], float], low: float, high: float) -> float:
+    """A rough search, then a parabola through points far enough apart that the series' rounding cannot move it."""
+    gap = 1e-3
+    x = float(optimize.minimize_scalar(function, bounds=(low, high), options={"xatol": gap / 3}).x)
+    left, middle, right = (function(x + side * gap) for side in (-1, 0, 1))
+    curve = left + right - 2 * middle
+    return float(np.clip(x + gap * (left - right) / (2 * curve), low, high)) if curve > 0 else x
 
 
 def _with_power(glm: Glm) -> Glm:
     positives = np.unique(glm.y[glm.y > 0], return_counts=True)
 
+    def cost(log_dispersion: float) -> float:
+        return -_tweedie_likelihood(glm, positives, np.exp(log_dispersion))
+
     def profile(power: float) -> float:
         nonlocal glm
         glm = _with_shape(glm, float(power))
         guess = np.log(max(glm.deviance / len(glm.y), 1e-12))
-        best = optimize.minimize_scalar(
-            lambda log_phi: -_tweedie_likelihood(glm, positives, np.exp(log_phi)),
-            bounds=(guess - 3, guess + 3),
-            options={"xatol": 1e-6},
-        )
-        glm = replace(glm, ml_dispersion=float(np.exp(best.x)))
-        return float(best.fun)
+        best = _minimum(cost, guess - 3, guess + 3)
+        glm = replace(glm, ml_dispersion=float(np.exp(best)))
+        return cost(best)
 
-    if profile(optimize.minimize_scalar(profile, bounds=POWER_LIMITS, options={"xatol": 1e-6}).x) >= 1e300:
+    if profile(_minimum(profile, *POWER_LIMITS)) >= _IMPOSSIBLE:
         raise InputError("the Tweedie likelihood cannot be evaluated for these records; fix the setting power")
     return glm

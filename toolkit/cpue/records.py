@@ -49,8 +49,9 @@ def _filters(model: CpueModel) -> Iterator[tuple[str, pl.Expr]]:
     if model.effort:
         yield "zero effort", pl.col(model.effort) > 0
     inside = [
-        pl.col(name).is_between(*(pl.col(name).quantile(q, "linear").over("year") for q in limits), closed="none")
-        for name, limits in model.quantiles.items()
+        (x > x.quantile(low, "linear").over("year")) & (x < x.quantile(high, "linear").over("year"))
+        for name, (low, high) in model.quantiles.items()
+        for x in [pl.col(name)]
     ]
     if inside:  # all limits come from the same records, so that their order does not matter
         yield f"outside the year's quantiles of {' or '.join(model.quantiles)}", pl.all_horizontal(inside)

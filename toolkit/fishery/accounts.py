@@ -29,7 +29,7 @@ _FLAGS = {
     "no_weight": "some group has no mean weight, so its tonnage is unknown; measure crab, or set mean_weight_kg",
     "single_unit": "only one vessel or trip was observed, so there is no interval",
     "subtracted": "observers recorded no fates, so discards are by subtraction",
-    "negative_discard": "more was retained than the estimated catch; the discard stays negative, and its mortality is 0",
+    "negative_discard": "more was retained than the estimated catch; the discard stays negative, with no mortality",
     "negative_legal_discard": "more crab were retained than the estimated catch of legal males",
 }
 
@@ -200,11 +200,10 @@ def _input_notes(data: FisheryData, frames: Frames, settings: Accounting) -> Ite
     if others := sorted(_names(data) - settings.handling_mortality.keys()):
         yield f"these fisheries have no handling_mortality, and are not counted: {', '.join(others)}"
     crab, tickets = frames.crab, frames.tickets
+    unweighed = crab.drop_nulls("crab_group")["weight_kg"].null_count()
     counts = {
         "measured crab have no sex or legal status, and are left out of mean weights": crab["crab_group"].null_count(),
-        "measured crab have no size, maturity or length_weight curve, and are left out of mean weights": crab.drop_nulls(
-            "crab_group"
-        )["weight_kg"].null_count(),
+        "measured crab have no size, maturity or length_weight curve, and are left out of mean weights": unweighed,
         "tickets for live crab have no pot lifts, so effort may be too low": tickets.filter(
             landings.LIVE & pl.col("pot_lifts").is_null() & pl.col("pot_lifts").is_not_null().any().over(CELL)
         ).height,

@@ -65,8 +65,8 @@ def _decoded(written: pl.Series, codes: Codes) -> pl.DataFrame:
     text = pl.col("fishery")
     digits = text.str.extract(_CODE, 2).cast(pl.Int32)
     opened = digits + pl.when(digits < _PIVOT).then(2000).otherwise(1900)
-    name = pl.when(digits.is_not_null() | (text.str.len_chars() == 2)).then(text.str.head(2).str.to_uppercase())
-    name = name.otherwise(text.str.to_lowercase())
+    coded = pl.when(digits.is_not_null() | (text.str.len_chars() == 2)).then(text.str.head(2).str.to_uppercase())
+    name = coded.otherwise(text.str.to_lowercase())
     merged = name.replace(codes.merge)
     early = [(merged == code) & opened.is_in(parse_years(years)) for code, years in codes.year_before.items()]
     listed = {code.lower(): year for code, year in codes.code_years.items()}

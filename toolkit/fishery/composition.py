@@ -36,22 +36,26 @@ def catch_composition(data: FisheryData, settings: Accounting, sizes: CatchSizes
         raise InputError(unknown("fishery", code, settings.handling_mortality))
     crab = (frames.dockside if sizes.part == "retained" else frames.crab).filter(fishery=code, sex=sizes.sex)
     known = crab.drop_nulls(["size_mm", *sizes.by])
-    left_out = {"have no size or shell condition": crab["number"].sum() - known["number"].sum()}
+    left_out = {"have no size or shell condition": _lost(crab, known)}
     crab = known.with_columns(weight="number")
     if sizes.weight_by:
         crab = _catch_weighted(known, _stratum_catch(frames, code, sizes), sizes.weight_by)
-        left_out[f"are from no {sizes.weight_by} with a known catch"] = known["number"].sum() - crab["number"].sum()
+        left_out[f"are from no {sizes.weight_by} with a known catch"] = _lost(known, crab)
     edges = np.array(sizes.size_edges_mm)
     classes = pl.Series(np.searchsorted(edges[:-1] if sizes.plus_group else edges, crab["size_mm"].to_numpy(), "right"))
     inside = crab.with_columns(classes.cast(pl.Int32).alias("class")).filter(
         pl.col("class").is_between(1, len(edges) - 1), pl.col("weight") > 0
     )
-    left_out["lie outside the size classes"] = crab["number"].sum() - inside["number"].sum()
+    left_out["lie outside the size classes"] = _lost(crab, inside)
     if inside.is_empty():
         raise InputError(f"no {sizes.sex} crab of these sizes were measured in the {sizes.part} catch of {code}")
     return _proportions(inside, sizes).with_columns(
         fishery=pl.lit(code), part=pl.lit(sizes.part), sex=pl.lit(sizes.sex)
     ), [f"{count:.0f} measured crab {why}, and are left out" for why, count in left_out.items() if count]
+
+
+def _lost(before: pl.DataFrame, after: pl.DataFrame) -> float:
+    return float(before["number"].sum()) - float(after["number"].sum())
 
 
 def _stratum_catch(frames: Frames, code: str, sizes: CatchSizes) -> pl.DataFrame:

@@ -96,7 +96,7 @@ def expand(
     # Effort that is not divided as the samples are can only be expanded by all of them together.
     apart = settings.expansion == "by_fishery" and sampled.keys() <= lifts.keys()
     rates = {name: sampled[name][0] if apart and name in sampled else pooled for name in lifts}
-    number = sum(ratio(sums[:, _COUNTS], sums[:, _POTS]) * lifts[name] for name, sums in rates.items())
+    number = np.sum([ratio(sums[:, _COUNTS], sums[:, _POTS]) * lifts[name] for name, sums in rates.items()], axis=0)
     kg = ratio(pooled[:, _WEIGHTS], pooled[:, _MEASURED])
     borrowed = np.isnan(kg[0]) & (number[0] > 0)
     kg = np.where(np.isnan(kg), np.where(np.isnan(kg[0]), usual, kg[0]), kg)

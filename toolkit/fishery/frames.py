@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -44,11 +45,11 @@ def complete(data: FisheryData, settings: Accounting) -> Frames:
     """The rows of the fisheries that are counted."""
     frames = {}
     for name, (text, numbers) in _COLUMNS.items():
-        types = dict.fromkeys([*_TEXT, *text], pl.String) | dict.fromkeys(numbers, pl.Float64)
+        types: dict[Any, Any] = dict.fromkeys([*_TEXT, *text], pl.String) | dict.fromkeys(numbers, pl.Float64)
         types |= {"year": pl.Int32, "n_vessels": pl.Int32, "public": pl.Boolean}
         given = getattr(data, name)
         frames[name] = (
-            (pl.DataFrame(schema=types) if given is None else with_columns_present(given, types).cast(types))  # type: ignore[arg-type]
+            (pl.DataFrame(schema=types) if given is None else with_columns_present(given, types).cast(types))
             .filter(pl.col("fishery").is_in(list(settings.handling_mortality)))
             .with_columns(pl.col("subfishery").fill_null(pl.col("fishery")), pl.col("public").fill_null(False))
         )
@@ -102,7 +103,7 @@ def count_vessels(frames: Iterable[pl.DataFrame], by: Sequence[str] = CELL) -> p
     least = pl.max_horizontal(vessels, pl.col("n_vessels").filter(private).max())
     count = pl.when(least.is_not_null()).then(pl.min_horizontal(least, *others)).cast(pl.Int32)
     for frame in frames:
-        rows = with_columns_present(frame, types | {"public": pl.Boolean})  # type: ignore[arg-type]
+        rows = with_columns_present(frame, types | {"public": pl.Boolean})
         counts.append(rows.group_by(by).agg(n_vessels=count, public=~private.any()))
     known = (pl.col("n_vessels").is_not_null() | pl.col("public")).all()
     return pl.concat(counts).group_by(by).agg(pl.when(known).then(pl.min("n_vessels")), pl.col("public").all())

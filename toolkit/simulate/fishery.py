@@ -64,7 +64,7 @@ def _trips(
         "depth": depth,
     }
     trips = pl.DataFrame(columns | {"soaktime": soak, "rate": rate, "lifts": lifts, "watched": watched})
-    year, day = pl.col("season") + int(YEARS[0]), pl.Series(random.integers(15, 32, n))
+    year, day = pl.col("season") + int(YEARS[0]), pl.lit(pl.Series(random.integers(15, 32, n)))
     return trips.with_row_index("trip", 1).with_columns(
         crab_year=year,
         fishery=code + (year % 100).cast(pl.String).str.zfill(2),
