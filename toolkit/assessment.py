@@ -117,7 +117,7 @@ class Assessment:
             model.objective, {**model.inputs.values, **(changes or {})}, model.parameters.space(start, held)
         )
         report = progress or (lambda _: None)
-        point = find_minimum(surface, start[surface.space.free], fitting.max_iterations, report, warm_up=not near)
+        point = find_minimum(surface, start[surface.space.free], fitting, report, near=near)
         checks, root = judge(surface, point, model.parameters, fitting.max_gradient)
         return Estimate(surface.theta(point.x), surface.inputs, point, checks, root)
 

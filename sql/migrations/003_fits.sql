@@ -111,7 +111,7 @@ CREATE TABLE result.fit_curves (
     value DOUBLE  -- The value.
 );
 
--- Numbers at size at the start of each year.
+-- Numbers at size at each year's survey.
 CREATE TABLE result.fit_numbers (
     name VARCHAR NOT NULL,
     year INTEGER NOT NULL,
@@ -126,7 +126,7 @@ CREATE TABLE result.fit_numbers (
 -- The checks behind each verdict.
 CREATE TABLE result.fit_checks (
     name VARCHAR NOT NULL,
-    check_name VARCHAR NOT NULL,  -- objective, gradient, hessian or bounds.
+    check_name VARCHAR NOT NULL,  -- objective, gradient, hessian, bounds or minima.
     passed BOOLEAN,  -- Whether it passed.
     detail VARCHAR,  -- What was found.
     remedy VARCHAR,  -- What to try if it failed.

@@ -47,7 +47,7 @@ CREATE OR REPLACE VIEW fit_compositions AS SELECT * FROM result.fit_compositions
 -- Selectivity, growth, mortality and the other rates. A key is null where the quantity does not vary with it.
 CREATE OR REPLACE VIEW fit_curves AS SELECT * FROM result.fit_curves;
 
--- Numbers at size at the start of each year.
+-- Numbers at size at each year's survey, or at its start in a model with no survey event.
 CREATE OR REPLACE VIEW fit_numbers AS SELECT * FROM result.fit_numbers;
 
 -- The checks behind each fit's verdict.

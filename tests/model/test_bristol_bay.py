@@ -16,12 +16,18 @@ def read(data, name):
 
 def agency_values(data):
     rows = []
-    for name, index, value in read(data, "expected/parameters.csv").filter(estimated=1)["name", "index", "value"].rows():
+    for name, index, value in (
+        read(data, "expected/parameters.csv").filter(estimated=1)["name", "index", "value"].rows()
+    ):
         key = {}
         if name == "q_raw":
             name, value = "q_nmfs", 1 / (1 + math.exp(-math.exp(value)))
         elif name == "initial_logit":
-            name, key = ("initial_male", {"class": int(index)}) if int(index) <= 20 else ("initial_female", {"class": int(index) - 20})
+            name, key = (
+                ("initial_male", {"class": int(index)})
+                if int(index) <= 20
+                else ("initial_female", {"class": int(index) - 20})
+            )
         elif name.startswith("molt"):
             name = f"{name}_{index}"
         elif index:
@@ -38,10 +44,20 @@ def components(fit):
     def squares(kind, prefix):
         return (seen.filter(pl.col("series").str.starts_with(prefix), kind=kind)["residual"] ** 2).sum() / 2
 
-    terms = {"pot_retained": 38 * 10, "pot_discard_male": 24 * 16, "pot_discard_female": 24 * 16, "nmfs": 42 * (210 + 136)}
+    terms = {
+        "pot_retained": 38 * 10,
+        "pot_discard_male": 24 * 16,
+        "pot_discard_female": 24 * 16,
+        "nmfs": 42 * (210 + 136),
+    }
     terms |= {"bsfrf": 6 * 36, "trawl": 39 * 36, "fixed": 7 * 36, "tanner_male": 6 * 20, "tanner_female": 6 * 16}
-    theirs = {f"comp_{name}": nll[f"composition.{name}"] + count * 0.5 * math.log(6.29) for name, count in terms.items()}
-    theirs |= {f"catch_{name}": squares("catch", name) for name in ("pot_retained", "pot_discard_male", "pot_discard_female", "trawl", "fixed", "tanner")}
+    theirs = {
+        f"comp_{name}": nll[f"composition.{name}"] + count * 0.5 * math.log(6.29) for name, count in terms.items()
+    }
+    theirs |= {
+        f"catch_{name}": squares("catch", name)
+        for name in ("pot_retained", "pot_discard_male", "pot_discard_female", "trawl", "fixed", "tanner")
+    }
     theirs |= {
         "index_nmfs": squares("index", "nmfs"),
         "index_bsfrf": nll["index.bsfrf_male"] + nll["index.bsfrf_female"] - 12 * C,
@@ -63,7 +79,11 @@ def test_at_the_agencys_parameters(data, model):
     expected["comp_nmfs"] = expected.pop("comp_nmfs_male") + expected.pop("comp_nmfs_female")
     assert components(fit) == pytest.approx(expected, abs=0.001)
     population = read(data, "expected/population.csv")
-    close(fit.series["mmb", "legal_males", "total_biomass"], population["mmb_t", "legal_male_crab", "total_biomass_t"], rel=1e-5)
+    close(
+        fit.series["mmb", "legal_males", "total_biomass"],
+        population["mmb_t", "legal_male_crab", "total_biomass_t"],
+        rel=1e-5,
+    )
     close(fit.series["male_recruits"][1:] / 1e6, population["recruits_male_million"][1:], rel=1e-5)
     ours = fit.numbers.group_by("year", "sex", length_mm="size_mm").agg(pl.col("numbers").sum())
     both = read(data, "recomputed/numbers_at_length.csv").join(ours, on=["year", "sex", "length_mm"])
@@ -78,11 +98,18 @@ def test_at_the_agencys_parameters(data, model):
     points = dict(read(data, "recomputed/reference_points.csv").rows())
     assert (fit.value("f_msy"), fit.value("f_40")) == pytest.approx((points["f35"], points["f40"]), abs=1e-12)
     ours = [fit.value(name) for name in ("bmsy", "f_ofl", "mmb", "ofl", "ofl_retained", "mean_male_recruits")]
-    close(ours, [points[name] for name in ("b35_t", "f_ofl", "mmb_2016_at_f_ofl_t", "ofl_t", "ofl_retained_t", "mean_recruits_crab")], rel=0.001)
+    close(
+        ours,
+        [
+            points[name]
+            for name in ("b35_t", "f_ofl", "mmb_2016_at_f_ofl_t", "ofl_t", "ofl_retained_t", "mean_recruits_crab")
+        ],
+        rel=0.001,
+    )
 
 
 def test_a_refit_from_the_agencys_parameters(data, model):
-    fit = model.describe(model.estimate(model.model.parameters.values_from(agency_values(data))))
+    fit = model.describe(model.estimate(model.model.parameters.values_from(agency_values(data)), near=True))
     assert fit.converged and components(fit)["total"] == pytest.approx(-55199.0778, abs=0.05)
     close(fit.series["mmb"], read(data, "expected/population.csv")["mmb_t"], rel=0.001)
 
@@ -102,11 +129,15 @@ def test_the_example_from_a_cold_start_and_its_scenarios(data, built):
     ("column", "change"),
     [
         ("without_q1_t", "compositions.nmfs.class_weights = 1"),
-        ("without_q2_t", "[indices]\n" + "\n".join(f'bsfrf_{sex}.log_sd = "sqrt(log(1 + (cv + bsfrf_extra_cv)^2))"' for sex in ("male", "female"))),
+        (
+            "without_q2_t",
+            "[indices]\n"
+            + "\n".join(f'bsfrf_{sex}.log_sd = "sqrt(log(1 + (cv + bsfrf_extra_cv)^2))"' for sex in ("male", "female")),
+        ),
     ],
 )
 def test_each_slip_has_the_effect_found_independently(data, column, change):
     model = assessment(FOLDER / "lba_2017.toml", change)
-    fit = model.describe(model.estimate(model.model.parameters.values_from(agency_values(data))))
+    fit = model.describe(model.estimate(model.model.parameters.values_from(agency_values(data)), near=True))
     expected = read(data, "recomputed/refit_mmb.csv")[column]
     close(fit.series["mmb"][: len(expected)], expected, rel=0.001)

@@ -34,7 +34,9 @@ def test_the_five_runs_of_collie_et_al(data, run):
     assert result.fit.converged
     assert (found["q"], result.ssq) == (pytest.approx(q, abs=0.003), pytest.approx(ssq, abs=0.01))
     assert found.get("theta") == (theta and pytest.approx(theta, abs=0.005))
-    assert result.series["legal_biomass"].is_null().all() and result.series["mature_numbers"].is_null().all() == (stages == 2)
+    assert result.series["legal_biomass"].is_null().all() and result.series["mature_numbers"].is_null().all() == (
+        stages == 2
+    )
 
 
 def test_the_bootstrap_gives_the_published_cv(data):
@@ -55,7 +57,11 @@ def simulated(noise=0.0):
         seen = [None if year == 2005 else value * random.lognormal(0, noise) for value in (pre, rec, post)]
         rows.append([year, *seen, catch, 0.9, 0.6, 7.0, 4.0, (rec + post) * 1000])
         rec, post = 0.7 * pre, (rec + post) * math.exp(-0.3 * 0.9) - 0.001 * catch * math.exp(-0.3 * 0.6)
-    return pl.DataFrame(rows, ["year", "pre", "rec", "post", "catch", "tau_survey", "tau_catch", "w_legal", "w_pre", "legal"], orient="row")
+    return pl.DataFrame(
+        rows,
+        ["year", "pre", "rec", "post", "catch", "tau_survey", "tau_catch", "w_legal", "w_pre", "legal"],
+        orient="row",
+    )
 
 
 @pytest.mark.parametrize("stages", [2, 3])
@@ -71,7 +77,9 @@ def test_in_a_project_the_stages_come_from_tows(tmp_path):
     stages = truth.drop_nulls().unpivot(["pre", "rec", "post"], index="year")
     sizes = pl.col("variable").replace_strict({"pre": 110, "rec": 125, "post": 150})
     stages.select(tow_id="year", size_mm=sizes, sampling_factor="value").write_csv(tmp_path / "crab.csv")
-    truth.drop_nulls().select("year", tow_id="year", stratum_area_km2=1, area_swept_km2=1).write_csv(tmp_path / "tows.csv")
+    truth.drop_nulls().select("year", tow_id="year", stratum_area_km2=1, area_swept_km2=1).write_csv(
+        tmp_path / "tows.csv"
+    )
     truth.select("year", value="catch").write_csv(tmp_path / "catch.csv")
     write(
         tmp_path,

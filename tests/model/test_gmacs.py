@@ -12,7 +12,13 @@ from crabstock.toolkit.assessment import Assessment
 from crabstock.warehouse.quick import fit_from_file, open_model
 
 SETS = ["smbkc_2024", "bbrkc_2025", "snow_2023"]
-KINDS = {"catch": "catch", "index": "index", "composition": "size_composition", "prior": "priors", "increment": "growth_data"}
+KINDS = {
+    "catch": "catch",
+    "index": "index",
+    "composition": "size_composition",
+    "prior": "priors",
+    "increment": "growth_data",
+}
 
 
 def expected(data, name, file):
@@ -61,19 +67,34 @@ def test_at_the_agencys_parameters(data, name):
     assert ours.keys() <= theirs.keys()
     assert {key: ours.get(key, 0) for key in theirs} == pytest.approx(theirs, abs=1e-4)
     close(fit.series["mmb", "dynamic_b0"], expected(data, name, "mmb")["mmb", "dynamic_b0"], rel=1e-6)
-    close(fit.series["recruits"], expected(data, name, "recruitment").group_by("model_year").agg(pl.col("recruits").sum()).sort("model_year")["recruits"], rel=1e-6)
+    close(
+        fit.series["recruits"],
+        expected(data, name, "recruitment")
+        .group_by("model_year")
+        .agg(pl.col("recruits").sum())
+        .sort("model_year")["recruits"],
+        rel=1e-6,
+    )
 
     numbers = fit.numbers.with_columns(pl.col("maturity").fill_null("all"))
     if name == "snow_2023":  # printed after season 1, which has 62% of the year's natural mortality
         m = fit.curves.filter(quantity="natural_mortality").select("year", "sex", "maturity", m="value")
-        numbers = numbers.join(m, on=["year", "sex", "maturity"]).with_columns(pl.col("numbers") * (-0.62 * pl.col("m")).exp())
+        numbers = numbers.join(m, on=["year", "sex", "maturity"]).with_columns(
+            pl.col("numbers") * (-0.62 * pl.col("m")).exp()
+        )
     printed = expected(data, name, "numbers_at_size").filter(pl.col("year") < fit.advice_year + (name != "snow_2023"))
-    both = printed.join(numbers, left_on=["year", "sex", "maturity", "size_mid"], right_on=["year", "sex", "maturity", "size_mm"])
+    both = printed.join(
+        numbers, left_on=["year", "sex", "maturity", "size_mid"], right_on=["year", "sex", "maturity", "size_mm"]
+    )
     assert both.height == printed.height
     close(both["numbers"], both["number"], rel=1e-6, abs=1e-8)
 
     advice = {(quantity, fleet): value for quantity, fleet, value, _ in fit.advice.rows()}
-    names = {"projected_mmb_over_bmsy": "status", "mean_recruits_male": "mean_male_recruits", "mean_recruits_female": "mean_female_recruits"}
+    names = {
+        "projected_mmb_over_bmsy": "status",
+        "mean_recruits_male": "mean_male_recruits",
+        "mean_recruits_female": "mean_female_recruits",
+    }
     for quantity, fleet, value, _ in expected(data, name, "reference_points").rows():
         key = (names.get(quantity, quantity), fleet and fleet.lower())
         if quantity in ("fmsy", "fofl"):
@@ -87,10 +108,30 @@ def test_from_the_control_files_starting_values(data, name):
     fit = json.loads(result.stdout)
     ofl = expected(data, name, "reference_points").filter(pl.col("fleet").is_null(), quantity="ofl")
     assert fit["converged"] and fit["objective"] <= expected(data, name, "likelihood")["weighted"][-1] + 0.01
-    assert fit["ofl"] == pytest.approx(ofl["estimate"].item(), rel=0.005)
+    if name == "snow_2023":  # GMACS's is one of many minima; the next test holds our fit to it
+        assert (
+            fit["objective"] < expected(data, name, "likelihood")["weighted"][-1] - 1
+            and "other minima" in result.stderr
+        )
+    else:
+        assert fit["ofl"] == pytest.approx(ofl["estimate"].item(), rel=0.005)
     assert fit["ofl_se"] == pytest.approx(ofl["se"].item(), rel=0.05)
     assert fit["units"]["biomass"] is None and "values are unconverted" in result.stderr
     assert ("gmacs.pin, which is absent" in result.stderr) == (name == "snow_2023")
+
+
+def test_snow_crab_at_the_minimum_that_gmacs_finds(data):
+    model = open_model(data / "gmacs/snow_2023/input/gmacs.dat", values=data / "gmacs/snow_2023/output/gmacs.par")
+    fitted = Assessment(model.settings, model.data)
+    fit = fitted.describe(fitted.estimate(near=True))
+    assert fit.converged and fit.objective == pytest.approx(-26505.42774889, abs=0.01)
+    printed = expected(data, "snow_2023", "reference_points").filter(pl.col("fleet").is_null())
+    for quantity in ("ofl", "bmsy", "b0"):
+        close(
+            [fit.value(quantity), fit.value(quantity, "se")],
+            printed.filter(quantity=quantity)["estimate", "se"].row(0),
+            rel=0.001,
+        )
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -107,7 +148,9 @@ def test_converted_files_are_the_same_model(data, tmp_path, name):
     assert "already exists" in crabstock("convert", starter, "--output", tmp_path, "--units", "t,crab", status=2).stderr
 
 
-@pytest.mark.parametrize(("name", "penalties"), [("smbkc_2024", [2, 6, 9, 10]), ("bbrkc_2025", [2, 6, 10]), ("snow_2023", [2])])
+@pytest.mark.parametrize(
+    ("name", "penalties"), [("smbkc_2024", [2, 6, 9, 10]), ("bbrkc_2025", [2, 6, 10]), ("snow_2023", [2])]
+)
 def test_penalties_that_these_runs_print_but_give_no_weight(data, tmp_path, name, penalties):
     folder = shutil.copytree(data / "gmacs" / name / "input", tmp_path / "input", copy_function=shutil.copyfile)
     (control,) = folder.glob("*.ctl")
@@ -127,7 +170,11 @@ def test_a_project_needs_the_units_and_stores_tonnes(files, tmp_path):
         m__toml='base = "input/gmacs.dat"\nunits = { biomass = "t", numbers = "crab" }\nadvice.abc_buffer = 0.5',
     )
     crabstock("build", "--project", tmp_path)
-    close(query(tmp_path, "SELECT ofl_t, abc_t FROM fits"), [[129_455, 0.75 * 129_455], [129.455, 0.5 * 129.455]], rel=1e-4)
+    close(
+        query(tmp_path, "SELECT ofl_t, abc_t FROM fits"),
+        [[129_455, 0.75 * 129_455], [129.455, 0.5 * 129.455]],
+        rel=1e-4,
+    )
 
 
 def test_a_pin_file_is_used_when_asked_for(data, files):
@@ -149,7 +196,12 @@ def test_a_pin_file_is_used_when_asked_for(data, files):
         ("sm24.ctl", "-3 0.5 2 1", "0.5", "male share of spawning biomass other than 1"),
         ("sm24.ctl", "0 1 1 0 0 1 1", "1", "the functional maturity switch = 1"),
         ("sm24.ctl", "0 1 1 0 0 1 1 0", "5", "the growth matrix type = 5 is not implemented"),
-        ("sm24.ctl", "0.3000 0 0.23 0.01 1 2 0.23 0.02 -4 1.6 0.0 2 0 0 0 3 0 0 0 0 0", "10", "the selectivity type = 10"),
+        (
+            "sm24.ctl",
+            "0.3000 0 0.23 0.01 1 2 0.23 0.02 -4 1.6 0.0 2 0 0 0 3 0 0 0 0 0",
+            "10",
+            "the selectivity type = 10",
+        ),
         ("sm24.ctl", "0.003 0 5", "4", "a gamma prior is not implemented"),
         ("sm24.prj", "0.35", "5", "the tier = 5 is not implemented"),
         ("sm24.prj", 6, "1950", "should be within 1978-2023"),
@@ -181,4 +233,6 @@ def test_an_older_file_version_is_refused(data):
 def test_a_byte_order_mark_and_any_line_ending(data, files):
     for path in files.iterdir():
         path.write_bytes(b"\xef\xbb\xbf" + b"\r".join(path.read_bytes().splitlines()))
-    assert evaluated(files / "gmacs.dat", data / "gmacs/smbkc_2024/output/gmacs.par").objective == pytest.approx(-410.26683877)
+    assert evaluated(files / "gmacs.dat", data / "gmacs/smbkc_2024/output/gmacs.par").objective == pytest.approx(
+        -410.26683877
+    )

@@ -21,7 +21,10 @@ def figures(fit):
         "nll_trawl_abundance": (trawls["residual"] ** 2).sum() / 2,
         "nll_cpue": nll["index.cpue"] - 44 * C,
         "nll_trawl_comp": sum(nll[f"composition.trawl_{survey}"] for survey in ("nmfs", "adfg", "nbs")),
-        **{f"nll_{name}_comp": nll[f"composition.{name}"] for name in ("winter_pot", "summer_retained", "winter_retained")},
+        **{
+            f"nll_{name}_comp": nll[f"composition.{name}"]
+            for name in ("winter_pot", "summer_retained", "winter_retained")
+        },
         "nll_observer_comp": nll["composition.summer_total"] + nll["composition.summer_discard"],
         "nll_recruitment": nll["penalty.recruitment"] - 43 * (C + math.log(0.5)),
         "nll_tag": nll["tag.recoveries"],
@@ -71,5 +74,8 @@ def test_the_example_and_its_scenarios(data, built):
     retained = dict(fits["name", "ofl_retained_t"].rows())
     assert retained["model_19_0"] == pytest.approx(0.287 * 453.59237, abs=0.005 * 453.59237)
     assert len({round(value, 3) for value in retained.values()}) == 5
-    observed = query(project, "SELECT observed FROM fit_observations WHERE name = 'from_tows' AND series = 'trawl_adfg' AND kind = 'index' AND observed > 0")
+    observed = query(
+        project,
+        "SELECT observed FROM fit_observations WHERE name = 'from_tows' AND series = 'trawl_adfg' AND kind = 'index' AND observed > 0",
+    )
     close(observed["observed"], pl.read_csv(data / "nsrkc/trawl_tows/expected.csv")["recomputed_thousand"], abs=0.001)

@@ -165,7 +165,7 @@ class Outlook:
             "after": after,
             "dead": ca.vertcat(*(dead for dead, _ in catches)),
             "retained": ca.vertcat(*(retained for _, retained in catches)),
-            "surveyed": seen[settings.first_event("survey") or settings.event_names[0]],
+            "surveyed": seen[settings.census],
         }
         arguments = {"numbers": numbers, "rates": ca.vertcat(*symbols.values()), "f": f, "fleets": bycatch}
         return ca.Function(

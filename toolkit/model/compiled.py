@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,12 @@ from .field import Array
 _BATCH = 8  # derivative directions in one sweep
 
 
+def thread_count() -> int:
+    """CRABSTOCK_THREADS, which workers that share a machine set to 1; or else the number of cores."""
+    given = os.environ.get("CRABSTOCK_THREADS", "")
+    return int(given) if given.isdecimal() else os.cpu_count() or 1
+
+
 class Buffered:
     """Calls a CasADi function on numpy arrays in place: converting them would cost more than the call."""
 
@@ -21,6 +28,7 @@ class Buffered:
         function = ca.Function("f", arguments, [ca.densify(result) for result in results])
         self._buffer, self._run = function.buffer()
         self._arguments = [np.zeros(argument.numel()) for argument in arguments]
+        self.last_argument_size = arguments[-1].numel()
         self._results = [np.zeros(result.numel()) for result in results]
         for position, array in enumerate(self._arguments):
             self._buffer.set_arg(position, array.data)
@@ -70,9 +78,16 @@ class Compiled:
         return float(value[0]), gradient
 
     def _products(self, expression: Any, *, reverse: bool) -> Buffered:
+        """A large model sweeps its directions on several cores at once."""
         theta = self._symbols[0]
-        directions = ca.MX.sym("directions", (expression if reverse else theta).numel(), _BATCH)
-        return Buffered([*self._symbols, directions], [ca.jtimes(expression, theta, directions, reverse)])
+        length = (expression if reverse else theta).numel()
+        directions = ca.MX.sym("directions", length, _BATCH)
+        products = ca.jtimes(expression, theta, directions, reverse)
+        if (cores := min(thread_count(), 4)) > 1 and theta.numel() > 250:
+            sweep = ca.Function("sweep", [*self._symbols, directions], [ca.densify(products)])
+            directions = ca.MX.sym("directions", length, _BATCH * cores)
+            products = sweep.map(cores, "thread", cores)(*self._symbols, directions)
+        return Buffered([*self._symbols, directions], [products])
 
     @cached_property
     def _hessian(self) -> Buffered:
@@ -83,10 +98,10 @@ class Compiled:
         return self._products(self._stacked, reverse=True)
 
     def _sweep(self, products: Buffered, theta: Array, inputs: Mapping[str, Array], directions: Array) -> Array:
-        count = directions.shape[1]
-        padded = np.pad(directions, ((0, 0), (0, -count % _BATCH)))
+        count, batch = directions.shape[1], products.last_argument_size // len(directions)
+        padded = np.pad(directions, ((0, 0), (0, -count % batch)))
         arguments = self._arguments(theta, inputs)
-        blocks = [products(*arguments, padded[:, start : start + _BATCH])[0] for start in range(0, count, _BATCH)]
+        blocks = [products(*arguments, padded[:, start : start + batch])[0] for start in range(0, count, batch)]
         return np.concatenate(blocks).reshape(-1, len(theta))[:count]
 
     def hessian(self, theta: Array, inputs: Mapping[str, Array], basis: Array) -> Array:

@@ -79,6 +79,9 @@ def judge(
             required=False,
         ),
     ]
+    if point.rivals:
+        detail = f"the search met {point.rivals} other minima that fit almost as well, and their advice may differ"
+        checks.append(Check("minima", False, detail, "Compare them with `crabstock jitter`.", required=False))
     return checks, None if root is None else space.basis[:, ~at_bound] @ root
 
 

@@ -18,7 +18,7 @@ from ..settings import spell_years
 from .data import ModelData
 from .grid import Grid
 from .observed import measure, unit_factor
-from .settings import Catch, Index, ModelSettings, Parameter, Penalty
+from .settings import Catch, Fitting, Index, ModelSettings, Parameter, Penalty
 
 
 def check_references(settings: ModelSettings) -> None:
@@ -157,8 +157,15 @@ def with_defaults(settings: ModelSettings, data: ModelData, mean_weight: float) 
             "initial": initial,
             "parameters": parameters,
             "penalties": penalties,
+            "fitting": _with_restarts(settings),
         }
     )
+
+
+def _with_restarts(settings: ModelSettings) -> Fitting:
+    robust = any(series.likelihood == "robust" for series in settings.compositions.values())
+    given = settings.fitting.restarts
+    return settings.fitting.model_copy(update={"restarts": 10 * robust if given is None else given})
 
 
 def _estimated_f(

@@ -7,7 +7,7 @@ current for as long as the steps make progress.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
@@ -16,11 +16,12 @@ from scipy.optimize import Bounds, minimize
 from .compiled import Compiled
 from .field import Array
 from .parameters import Space
+from .settings import Fitting
 
 ON_BOUND = 1e-8
 _TARGET_GRADIENT = 1e-7
 _WARM_UP_ITERATIONS = 100
-_STEPS_PER_HESSIAN = 60
+_OTHER_WARM_UPS = (15, 40)
 _MAX_HESSIANS = 40
 
 
@@ -32,6 +33,7 @@ class Point:
     value: float
     gradient: Array
     held: Array
+    rivals: int = 0  # other minima that the search met, less than 2 above this one
 
     @property
     def max_gradient(self) -> float:
@@ -57,7 +59,9 @@ class Surface:
         value, gradient = self.objective.gradient(self.theta(x), self.inputs)
         with np.errstate(invalid="ignore"):
             gradient = gradient @ self.space.basis
-        held = ((x <= self.space.lower + ON_BOUND) & (gradient >= 0)) | ((x >= self.space.upper - ON_BOUND) & (gradient <= 0))
+        held = ((x <= self.space.lower + ON_BOUND) & (gradient >= 0)) | (
+            (x >= self.space.upper - ON_BOUND) & (gradient <= 0)
+        )
         return Point(x, value, gradient, held)
 
     def hessian(self, x: Array) -> Array:
@@ -66,28 +70,78 @@ class Surface:
 
 
 def find_minimum(
-    surface: Surface, start: Array, max_iterations: int, report: Callable[[str], None], *, warm_up: bool = True
+    surface: Surface, start: Array, fitting: Fitting, report: Callable[[str], None], *, near: bool = False
 ) -> Point:
-    """The best point found within `max_iterations`. Whether it is a minimum is for the caller to judge."""
-    space = surface.space
-    point = surface.at(np.clip(start, space.lower, space.upper))
-    if not point.is_finite or not len(start):
-        return point
-    for phase in np.unique(space.phase) if warm_up else []:
+    """The best point found. Whether it is a minimum is for the caller to judge. A `near` start needs no phases."""
+    first = surface.at(np.clip(start, surface.space.lower, surface.space.upper))
+    if not first.is_finite or not len(start):
+        return first
+    phases = 0 if near else len(np.unique(surface.space.phase))
+    depth = min(_WARM_UP_ITERATIONS, fitting.max_iterations // max(phases, 1))
+    point = _through_phases(surface, first, depth, report) if phases and depth else first
+    point, curvature = _converge(surface, point, fitting.max_iterations - phases * depth, report)
+    if phases and fitting.restarts and curvature is not None and point.max_gradient <= fitting.max_gradient:
+        lower, minima = _look_further(surface, first, point, curvature, fitting.restarts, report)
+        point = point if lower is point else _converge(surface, lower, fitting.max_iterations, report)[0]
+        return replace(point, rivals=sum(0.02 < value - point.value < 2 for value in minima))
+    return point
+
+
+def _through_phases(surface: Surface, point: Point, iterations: int, report: Callable[[str], None]) -> Point:
+    for phase in np.unique(surface.space.phase):
         report(f"phase {phase}, objective {point.value:.2f}")
-        budget = min(_WARM_UP_ITERATIONS, max_iterations)
-        point = _warm_up(surface, point, space.phase <= phase, budget) if budget else point
-        max_iterations -= budget
+        point = _warm_up(surface, point, surface.space.phase <= phase, iterations)
+    return point
+
+
+def _converge(surface: Surface, point: Point, left: int, report: Callable[[str], None]) -> tuple[Point, Array | None]:
+    """Newton steps until the gradient vanishes or nothing more is gained. Also returns the last curvature."""
+    curvature = None
     for _ in range(_MAX_HESSIANS):
-        if point.max_gradient < _TARGET_GRADIENT or max_iterations <= 0:
+        if point.max_gradient < _TARGET_GRADIENT or left <= 0:
             break
         report(f"objective {point.value:.4f}, largest gradient {point.max_gradient:.2g}")
-        before = point
-        point, steps = _newton(surface, point, min(_STEPS_PER_HESSIAN, max_iterations))
-        max_iterations -= steps
-        if before.value - point.value < 1e-9 and point.max_gradient > before.max_gradient / 2:
+        before, curvature = point, _curvature(surface, point)
+        point, steps = _descend(
+            surface, point, curvature.copy(), min(max(60, len(point.x) // 2), left), _TARGET_GRADIENT
+        )
+        left -= steps
+        if before.value - point.value < 1e-6 and point.max_gradient > before.max_gradient / 2:
             break
-    return point
+    return point, curvature
+
+
+def _look_further(
+    surface: Surface, first: Point, best: Point, curvature: Array, patience: int, report: Callable[[str], None]
+) -> tuple[Point, list[float]]:
+    """Seek a lower minimum: a robust likelihood has one for each choice of which observations are outliers.
+
+    First come other paths from the start, then jumps of two standard errors from the best point so far, until
+    `patience` jumps in a row gain nothing, or a third as many if all lead to one minimum. Each descent reuses the known curvature, and so costs little.
+    """
+
+    minima = [best.value]
+
+    def lower_of(best: Point, start: Point, steps: int) -> Point:
+        found = _descend(surface, start, curvature.copy(), steps, 0.05)[0] if start.is_finite else best
+        if found.max_gradient < 0.05 and np.abs(np.array(minima) - found.value).min() > 0.02:
+            minima.append(found.value)
+        return found if found.value < best.value - 1e-3 else best
+
+    for iterations in _OTHER_WARM_UPS:
+        best = lower_of(best, _through_phases(surface, first, iterations, report), 200)
+    random, space, scale = np.random.default_rng(1), surface.space, np.sqrt(np.diag(curvature))
+    values, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
+    root = vectors / np.sqrt(np.maximum(values, 1e-4)) / scale[:, None]
+    failures = 0
+    for _ in range(4 * patience):
+        report(f"looking for a minimum below {best.value:.4f}")
+        jump = np.clip(2 * root @ random.standard_normal(len(scale)), -2, 2) * ~best.held
+        found = lower_of(best, surface.at(np.clip(best.x + jump, space.lower, space.upper)), 80)
+        best, failures = found, failures + 1 if found is best else 0
+        if failures == patience or (len(minima) == 1 and failures >= patience / 3):
+            break
+    return best, minima
 
 
 def _warm_up(surface: Surface, start: Point, moving: Array, iterations: int) -> Point:
@@ -119,11 +173,16 @@ def _positive(hessian: Array) -> Array:
     return (vectors * np.maximum(np.abs(values), 1e-9)) @ vectors.T
 
 
-def _newton(surface: Surface, point: Point, budget: int) -> tuple[Point, int]:
+def _curvature(surface: Surface, point: Point) -> Array:
     hessian = surface.hessian(point.x)
     free = np.ix_(~point.held, ~point.held)
     curvature = np.diag(np.maximum(np.abs(np.nan_to_num(np.diag(hessian))), 1e-10))
     curvature[free] = _positive(hessian[free])
+    return curvature
+
+
+def _descend(surface: Surface, point: Point, curvature: Array, budget: int, target: float) -> tuple[Point, int]:
+    """Quasi-Newton steps, which update `curvature` in place."""
     damping = 0.0
     for step in range(1, budget + 1):
         found, damping = _damped_step(surface, point, curvature, damping)
@@ -134,7 +193,7 @@ def _newton(surface: Surface, point: Point, budget: int) -> tuple[Point, int]:
         if (bend := moved @ change) > 1e-3 * (moved @ expected) > 0:
             curvature += np.outer(change, change / bend) - np.outer(expected, expected / (moved @ expected))
         point = found
-        if point.max_gradient < _TARGET_GRADIENT:
+        if point.max_gradient < target:
             return point, step
     return point, budget
 

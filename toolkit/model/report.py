@@ -39,7 +39,7 @@ class Report:
     def _yearly(self) -> dict[str, Field]:
         """MMB is taken at mating, and the other totals at the survey, or else at the start of the year."""
         population, settings = self.model.population, self.model.settings
-        survey = settings.first_event("survey") or settings.event_names[0]
+        survey = settings.census
         recruits = self.model.scope.lookup("recruitment")
         series = {
             "mmb": population.mmb,
@@ -81,7 +81,7 @@ class Report:
         model = self.model
         outputs = {f"series.{name}": field.flat() for name, field in self._series.items()}
         outputs |= {f"curve.{number}": field.flat() for number, field in enumerate(self._curves.values())}
-        outputs["numbers"] = model.population.history[model.settings.event_names[0]].flat()
+        outputs["numbers"] = model.population.history[model.settings.census].flat()
         outputs |= {n: f.sum(CELL_AXES).flat() for n, f in model.population.history.items() if n.endswith(".overdrawn")}
         for term in model.terms:
             outputs |= {f"{term.component}.{name}": value for name, value in term.outputs.items()}

@@ -301,6 +301,7 @@ class Advice(Settings):
 class Fitting(Settings):
     max_gradient: PositiveFloat = 1e-3
     max_iterations: PositiveInt = 3000
+    restarts: Annotated[int, Field(ge=0, le=1000)] | None = None
 
 
 class ModelSettings(Settings):
@@ -359,6 +360,11 @@ class ModelSettings(Settings):
         """Whether a year's recruits are there for that year's survey, rather than for the next."""
         kinds = [event.do for event in self.events]
         return "survey" in kinds[kinds.index("recruitment") :]
+
+    @property
+    def census(self) -> str:
+        """The event at which the stock is counted: the first survey, or else the start of the year."""
+        return self.first_event("survey") or self.event_names[0]
 
     def event_of(self, fleet: str) -> str:
         return next(name for name, event in zip(self.event_names, self.events, strict=True) if fleet in event.fleets)

@@ -139,7 +139,7 @@ def add_growth(draft: Draft) -> None:
             draft.add("increments", "molts", {"emphasis": 0, "data": draft.file("increments", rows_)})
         draft.run.notes.append(
             f"the {len(data.increments)} molt increments count for nothing, as in GMACS 2.20.20; "
-"increments.molts.emphasis = 1 would fit them"
+            "increments.molts.emphasis = 1 would fit them"
         )
 
 

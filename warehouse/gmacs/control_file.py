@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-
 from itertools import chain
 
 from .data_file import DataFile

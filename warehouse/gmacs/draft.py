@@ -78,7 +78,10 @@ class Draft:
                     "this parameter is estimated as a logarithm, so it should start above 0", free[0].line
                 )
             options = options | {"log": False}
-        entry: dict[str, Any] = {"start": [self._start(row) for row in rows], "fixed": [not self.estimated(row) for row in rows]}
+        entry: dict[str, Any] = {
+            "start": [self._start(row) for row in rows],
+            "fixed": [not self.estimated(row) for row in rows],
+        }
         if free:
             entry |= {"lower": [row.lower for row in rows], "upper": [row.upper for row in rows]}
         else:

@@ -104,7 +104,7 @@ def read_run(starter: Path, values: Path | None = None) -> GmacsRun:
         if not _is_file(paths[-1]):
             t.fail(
                 f"the {what} file {paths[-1].name} is not beside this file; "
-"is this a GMACS starter file, or a model file without .toml?"
+                "is this a GMACS starter file, or a model file without .toml?"
             )
     t.word("the weight unit"), t.word("the number unit")  # labels only, and often wrong
     stock = t.word("the stock's name").replace("_", " ")

@@ -88,7 +88,7 @@ class Tokens:
         if mark and (word := self.word(f"the closing {mark}")) != mark:
             self.fail(
                 f"found '{word}' where the closing {mark} should be; "
-"a value before it is extra, or the file is not of GMACS 2.20.20"
+                "a value before it is extra, or the file is not of GMACS 2.20.20"
             )
         if not mark and self._next < len(self._tokens):
             self.fail("has more values than the model has parameters", self._tokens[self._next][1])
