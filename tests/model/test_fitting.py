@@ -126,3 +126,10 @@ def test_a_failed_fit_leaves_the_last_snapshot_in_service(demo_copy):
         None,
         None,
     )
+
+
+def test_the_abc_by_p_star():
+    fit = fit_model(*model_and_data(ST_MATTHEW, "advice = { abc_buffer = 0, p_star = 0.25, extra_log_sd = 0.3 }"))
+    log_sd = np.hypot(np.sqrt(np.log1p((fit.value("ofl", "se") / fit.value("ofl")) ** 2)), 0.3)
+    assert fit.value("abc") == pytest.approx(fit.value("ofl") * np.exp(-0.6744898 * log_sd))
+    assert round(fit.series["mmb"][-1] / fit.series["dynamic_b0"][-1], 1) == 0.6

@@ -80,7 +80,7 @@ def find_minimum(
     depth = min(_WARM_UP_ITERATIONS, fitting.max_iterations // max(phases, 1))
     point = _through_phases(surface, first, depth, report) if phases and depth else first
     point, curvature = _converge(surface, point, fitting.max_iterations - phases * depth, report)
-    if phases and fitting.restarts and curvature is not None and point.max_gradient <= fitting.max_gradient:
+    if phases and fitting.restarts and curvature is not None:
         lower, minima = _look_further(surface, first, point, curvature, fitting.restarts, report)
         point = point if lower is point else _converge(surface, lower, fitting.max_iterations, report)[0]
         return replace(point, rivals=sum(0.02 < value - point.value < 2 for value in minima))
@@ -117,7 +117,8 @@ def _look_further(
     """Seek a lower minimum: a robust likelihood has one for each choice of which observations are outliers.
 
     First come other paths from the start, then jumps of two standard errors from the best point so far, until
-    `patience` jumps in a row gain nothing, or a third as many if all lead to one minimum. Each descent reuses the known curvature, and so costs little.
+    `patience` jumps in a row gain nothing, or a third as many if all lead to one minimum.
+    Each descent reuses the known curvature, and so costs little.
     """
 
     minima = [best.value]

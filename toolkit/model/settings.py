@@ -33,7 +33,7 @@ def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
 
 
 # A number; a formula; a list with an entry for each size class; or a table of these by years or group.
-Value = Annotated[Any, AfterValidator(_valid_value)]
+Value = Annotated[Any, AfterValidator(lambda value: None if value is None else _valid_value(value))]
 Year = Annotated[int, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
 Window = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
 Share = Annotated[float, Field(ge=0, le=1)]
