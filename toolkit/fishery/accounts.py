@@ -97,7 +97,7 @@ def account_for_catch(data: FisheryData, settings: Accounting) -> CatchAccounts:
         finished(pl.DataFrame(groups, infer_schema_length=None)),
         _dead(table, spreads, settings),
         finished(coverage(frames, lifts, settings.directed)),
-        finished(landings.adjustments(settings)).with_columns(n_vessels=None),  # it may be one vessel's ticket
+        finished(landings.adjustments(settings)).with_columns(n_vessels=pl.lit(None, pl.Int32)),  # it may be one vessel's ticket
         [*_input_notes(data, frames, settings), *_flag_notes(table)],
     )
 
