@@ -36,6 +36,16 @@ def dialect(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def pairs(_: click.Context, option: click.Parameter, items: tuple[str, ...]) -> dict[str, list[str]] | None:
+    """The values that a repeated NAME=VALUE option gives each name."""
+    found: dict[str, list[str]] = {}
+    for item in items:
+        if "=" not in item:
+            raise click.BadParameter(f"'{item}' should read {option.metavar}")
+        found.setdefault(item.partition("=")[0], []).append(item.partition("=")[2])
+    return found or None
+
+
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that the user set."""
     return {

@@ -13,10 +13,10 @@ from crabstock.toolkit.cpue import CpueModel
 from crabstock.toolkit.errors import InputError, Problems
 from crabstock.toolkit.fishery import CatchAccounts, account_for_catch
 from crabstock.toolkit.fishery.codes import assign_fisheries
-from crabstock.toolkit.settings import S, parse_settings
 
 from .config import read_bytes, shown
 from .layout import Dialect, built_in, fold
+from .quick import part_of
 from .reader import Reading, Request, as_parents, headings_of, read_sheets, recognise, rejection_problems
 from .records import PlainFile, fishery_records, plain_records
 from .sheet import open_sheet
@@ -27,10 +27,6 @@ if TYPE_CHECKING:
     from crabstock.toolkit.cpue import Standardization
 
 _RECORDS = {"adfg_pot_summary": "pots", "adfg_tickets": "tickets"}
-
-
-def _part(kind: type[S], options: Mapping[str, Any]) -> S:
-    return parse_settings(kind, {name: value for name, value in options.items() if name in kind.model_fields})
 
 
 def _read(
@@ -57,7 +53,7 @@ def _chosen(names: list[str], options: Mapping[str, Any]) -> str:
 
 def cpue_from_file(path: Path, options: Mapping[str, Any]) -> tuple[Standardization, list[str]]:
     """A file with no year column, in one of ADF&G's layouts, is read into its core table and goes by those names."""
-    model, file, problems = _part(CpueModel, options), _part(PlainFile, options), Problems()
+    model, file, problems = part_of(CpueModel, options), part_of(PlainFile, options), Problems()
     layouts = {role: headings_of(built_in()[name]) for name, role in _RECORDS.items()}
     sheet = open_sheet(read_bytes(path), shown(path), set(map(fold, model.columns)).union(*layouts.values()), file)
     role = next((role for role, known in layouts.items() if 2 * len(known & sheet.places.keys()) > len(known)), None)
@@ -69,10 +65,10 @@ def cpue_from_file(path: Path, options: Mapping[str, Any]) -> tuple[Standardizat
         Problems(rejection_problems(reading.rejected)).raise_any()
         del sheet
         return cpue.standardize(plain.named(reading.rows), model), []
-    found = _read(path, ROLES[role], _part(Dialect, options), problems, where=file.where)
+    found = _read(path, ROLES[role], part_of(Dialect, options), problems, where=file.where)
     if problems or not found:
         raise InputError(problems)
-    preparation, rows = _part(Preparation, options), found[1].rows
+    preparation, rows = part_of(Preparation, options), found[1].rows
     code = _chosen(_fisheries(rows, preparation), options)
     data, notes = preparation.prepare({role: rows}, code)
     return cpue.standardize(fishery_records(getattr(data, role), code), model), notes
@@ -82,7 +78,7 @@ def discards_from_files(
     counts: Path, retained: Path, crab: Path | None, options: Mapping[str, Any]
 ) -> tuple[CatchAccounts, list[str]]:
     """Fisheries with plain names, such as Directed and Cost-rec, are taken as parts of one."""
-    dialect, problems = _part(Dialect, options), Problems()
+    dialect, problems = part_of(Dialect, options), Problems()
     observed = _read(counts, [*ROLES["pots"], *ROLES["totals"]], dialect, problems)
     landed = _read(retained, ROLES["tickets"], dialect, problems)
     parents = as_parents(observed[1].keys, stopping=True) if observed and observed[0] == "observer_pots" else None
@@ -91,14 +87,14 @@ def discards_from_files(
         raise InputError(problems)
     tables = {"totals" if observed[0] == "catch_totals" else "pots": observed[1].rows, "tickets": landed[1].rows}
     tables |= {"crab": measured[1].rows} if measured else {}
-    preparation = _part(Preparation, options)
+    preparation = part_of(Preparation, options)
     names, own = _fisheries(observed[1].rows, preparation), dict(options)
     if names and all(name.islower() for name in names):
         own["fishery"] = own.get("fishery", "directed").lower()
         if "fishery" not in options:
             own["codes"] = {"merge": dict.fromkeys(names + _fisheries(landed[1].rows, preparation), "directed")}
     directed = _chosen(names, own)
-    method = _part(
+    method = part_of(
         Method, own | {"directed": directed, "handling_mortality": {directed: options["handling_mortality"]}}
     )
     data, notes = method.prepare(tables, directed)

@@ -59,6 +59,7 @@ def plain_records(sheet: Sheet, model: CpueModel, file: PlainFile) -> PlainRecor
         for key, name in names.items()
     }
     layout = Layout(
+        table="records",
         columns={key: [Origin.model_validate({"from": name})] for key, name in names.items()},
         required=[key for key, name in names.items() if name in model.columns],
         missing=marks,

@@ -11,15 +11,6 @@ _TABLES = ["index", "fits", "filters", "selection", "steps", "influence", "effec
 _BRIEF = ["year", "index", "se_log", "nominal", "n_records", "flags"]
 
 
-def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, list[str]] | None:
-    pairs: dict[str, list[str]] = {}
-    for item in given:
-        if "=" not in item:
-            raise click.BadParameter(f"'{item}' should read COLUMN=VALUE")
-        pairs.setdefault(item.partition("=")[0], []).append(item.partition("=")[2])
-    return pairs or None
-
-
 @click.command("cpue")
 @click.argument("file", type=options.FILE)
 @click.option("--formula", required=True, help="Such as 'catch ~ year + vessel + C(month) + spline(soak, df=3)'.")
@@ -31,7 +22,7 @@ def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dic
 @click.option("--stepwise", is_flag=True, help="Choose among the formula's terms by CAIC and R2.")
 @click.option("--years", help="Such as 2005-2020.")
 @click.option(
-    "--where", multiple=True, callback=_pairs, metavar="COLUMN=VALUE", help="Only these rows; may be repeated."
+    "--where", multiple=True, callback=options.pairs, metavar="COLUMN=VALUE", help="Only these rows; may be repeated."
 )
 @click.option("--missing", multiple=True, help="A mark of a missing value, such as -9; may be repeated.")
 @click.option("--fishery", help="In an ADF&G file with several, its two letters.")

@@ -15,6 +15,14 @@ _BRIEF += ["retained_number", "discarded_number", "legal_discard_rate", "direct_
 @click.option("--retained", required=True, type=options.FILE, help="Fish tickets, or retained catch by year.")
 @click.option("--crab", type=options.FILE, help="The crab that observers measured, for mean weights.")
 @click.option("--length-weight", help="A built-in curve for those crab, such as red_king.")
+@click.option(
+    "--mean-weight",
+    "weights",
+    multiple=True,
+    callback=options.pairs,
+    metavar="GROUP=KG",
+    help="Of female, sublegal_male or legal_male, where none was measured.",
+)
 @click.option("--legal-size", "legal_size_mm", type=float, help="In mm, for males with no legal code.")
 @click.option(
     "--handling-mortality", type=float, default=0.2, show_default=True, help="The share of discards that die."
@@ -38,6 +46,7 @@ def command(counts: Path, retained: Path, crab: Path | None, table: str, form: s
     """
     from crabstock.warehouse.quick_fishery import discards_from_files
 
+    settings["mean_weight_kg"] = {group: kg[-1] for group, kg in (settings.pop("weights") or {}).items()}
     accounts, notes = discards_from_files(counts, retained, crab, options.given(settings))
     warn(notes)
     if table in ("groups", "coverage"):

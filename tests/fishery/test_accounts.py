@@ -1,6 +1,8 @@
 """Catch accounting and pot surveys on cases small enough to work by hand, read from ADF&G's layouts."""
 
 from datetime import date
+from textwrap import dedent
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
@@ -11,6 +13,9 @@ from crabstock.toolkit.fishery.codes import assign_fisheries
 from crabstock.toolkit.pot_survey import pot_cpue
 from crabstock.toolkit.survey import Biology, Category
 from crabstock.warehouse.dates import to_date
+from crabstock.warehouse.pipeline import Pipeline
+from crabstock.warehouse.project import load_project
+from crabstock.warehouse.references import DataReference, from_project
 from crabstock.warehouse.steps.fisheries import Preparation
 
 POTS = """
@@ -152,6 +157,8 @@ def test_zero_effort_gives_no_catch_rather_than_none_caught(project):
         ("crabstock.toml", 'species = "red_king"', "", "several species (red_king, tanner)"),
         ("crab.csv", "XR17,3", "XR17,9", "line 7, column fishery + trip + adfg + spn: this crab's pot is not in"),
         ("pots.csv", "2/1/2018", "31/1/2018", "line 7, column sampdate: '31/1/2018' is not a date"),
+        ("tickets.csv", "TR18,615700", "TR17,Total", "line 5: a row of totals"),
+        ("pots.csv", "2/1/2018,1,615700", "2/1/2018,1,east", "line 7: the area 'east' should be a number"),
         ("tickets.csv", "TR18", "TR", "tickets.csv, line 5: has no year"),
         (
             "trawl.csv",
@@ -172,6 +179,47 @@ def test_the_command_agrees_with_the_build(project):
     assert table(*command, "--fishery", "TR").filter(year=2017)["discarded_number"].item() == 3100
 
 
+def test_stated_mean_weights_give_tonnes(project):
+    weights = ["--mean-weight", "legal_male=3", "--mean-weight", "sublegal_male=1"]
+    files = [project / "pots.csv", "--retained", project / "tickets.csv"]
+    close(
+        table("discards", *files, "--species", "red_king", "--fishery", "TR", *weights)["total_t"][0], 20.1, rel=1e-12
+    )
+
+
+def test_what_a_model_is_given(project):
+    survey = """
+    sources.sp = { path = "sp.csv", layout = "survey_pots" }
+    sources.sc = { path = "sc.csv", layout = "pot_specimens" }
+    pot_surveys.s = { pots = "sp", specimens = "sc" }
+    """
+    write(
+        project,
+        crabstock__toml=dedent(survey) + PROJECT,
+        sp__csv="pot_id,date,usable\n1,2017-06-01,\n2,2017-06-01,yes\n3,2017-06-01,no\n",
+        sc__csv="pot_id,stage,sampling_factor,weight_g\n1,recruit,6,2000\n2,recruit,2,2000\n2,other,1,5\n3,recruit,9,5\n",
+    )
+    pipeline = Pipeline(load_project(project))
+
+    def given(section, unit, sexes=1, sex=None, **reference):
+        series = SimpleNamespace(unit=unit, part="total", sex=sex, shell=None, maturity=None)
+        return from_project(pipeline, DataReference(**reference), section, series, SimpleNamespace(sexes=sexes))
+
+    close(
+        given("indices", "relative_biomass", pot_survey="s", category="recruit").select("value", "cv"),
+        [[8, 0.5]],
+        rel=1e-12,
+    )
+    for sexes, sex, thousands in ((1, None, 8.1), (2, None, 9.1), (2, "female", 1)):
+        assert given("catches", "thousand_crab", sexes, sex, catch="f")["value"].to_list() == [
+            pytest.approx(thousands),
+            None,
+        ]
+    assert given("catches", "kg", catch="f", code="trawl").rows() == [(2017, 2000, None), (2018, 250, None)]
+    with pytest.raises(InputError, match="not an abundance"):
+        given("indices", "crab", pot_survey="s", category="recruit")
+
+
 def test_codes_and_crab_years():
     cases = [
         ("CR98", None, None, "TR", 1998),
@@ -181,6 +229,7 @@ def test_codes_and_crab_years():
         ("CO04", None, None, "QO", 2003),
         ("QB12", date(2012, 2, 1), None, "QB", 2012),
         ("TT15", None, "665700", "QT", 2015),
+        ("TT15", None, "665,700", "QT", 2015),
         ("EI15", None, "660000", "TT", 2015),
         ("QT15", None, None, "QT", 2015),
     ]

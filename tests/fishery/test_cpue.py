@@ -3,9 +3,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import close, crabstock, table, write
 
 from crabstock.toolkit.cpue import CpueModel, standardize
+from crabstock.toolkit.cpue.formula import parse_formula
 from crabstock.toolkit.errors import InputError
 
 FAMILIES = ["lognormal", "gamma", "poisson", "quasipoisson", "negbin", "tweedie", "delta-lognormal", "delta-gamma"]
@@ -90,6 +93,22 @@ def test_a_year_of_zeros_leaves_the_others_alone(family):
         "all_zero",
     )
     assert any(note.startswith("1999: every catch is zero") for note in result.notes)
+
+
+@given(st.integers(0, 1000), st.sampled_from([f for f in FAMILIES if f != "tweedie"]), st.floats(0.01, 100))
+def test_row_order_level_names_and_the_unit_of_effort_do_not_matter(seed, family, unit):
+    records = simulated(count=400, seed=seed)
+    other = records.sample(fraction=1, shuffle=True, seed=seed).with_columns(pl.col("pots") * unit, -pl.col("vessel"))
+    one, two = (fitted(rows, family=family, effort="pots").index.select("index", "se_log") for rows in (records, other))
+    close(one, two, rel=1e-5)
+
+
+@given(st.lists(st.sampled_from([*"+:*(),=[]`~. x1", "year", "C(", "spline(", "knots", "df", "log(", "1e999"])))
+def test_any_formula_parses_or_is_refused(pieces):
+    try:
+        assert parse_formula("catch ~ year + " + "".join(pieces)).terms[0].columns[0] == "year"
+    except InputError as error:
+        assert error.problems
 
 
 def test_a_delta_index_by_hand():

@@ -13,6 +13,8 @@ from ..errors import InputError
 from .design import Array, Design
 from .glm import Glm
 
+_WILDEST_VARIANCE = 25  # of a cell's log rate; its bias correction would be e to the half of this
+
 
 @dataclass(frozen=True)
 class Part:
@@ -71,6 +73,8 @@ def area_sum(
     seen, nothing = place[levels.known], place[zero & np.isin(cells["year"].to_numpy(), years)]
     empty = np.setdiff1d(np.arange(len(years) * len(areas)), [*seen, *nothing])
     covariance = levels.covariance[np.ix_(levels.known, levels.known)]
+    if covariance.diagonal().max() > _WILDEST_VARIANCE:
+        raise InputError("some cells of year:area are barely estimated; merge areas, or drop a term")
     log = np.full(len(years) * len(areas), -np.inf)
     log[seen] = levels.log[levels.known] + covariance.diagonal() / 2
     year_of, area_of = np.divmod(np.arange(len(log)), len(areas))

@@ -8,6 +8,8 @@ from scipy import special
 from .design import Array
 from .glm import Glm
 
+_MANY_CLUMPS = 1000
+
 
 def quantile_residuals(glm: Glm, random: np.random.Generator) -> Array:
     below, upto = _probabilities(glm)
@@ -43,8 +45,11 @@ def _tweedie(y: Array, mu: Array, dispersion: float, power: float) -> Array:
     scaled, shape = y / (dispersion * (power - 1) * mu ** (power - 1)), (2 - power) / (power - 1)
     reach = 6 * np.sqrt(clumps) + 6
     first, total = np.floor(clumps - reach).clip(1), np.exp(-clumps)
-    for step in range(int((clumps + reach - first).max()) + 1):
-        live = (y > 0) & (first + step <= clumps + reach)
+    many = clumps > _MANY_CLUMPS  # then the gamma with the same mean and variance is close enough
+    size = mu[many] ** (2 - power) / dispersion
+    total[many] = special.gammainc(size, size * y[many] / mu[many])
+    for step in range(int((clumps + reach - first)[~many].max(initial=0)) + 1):
+        live = (y > 0) & ~many & (first + step <= clumps + reach)
         count, rate = first[live] + step, clumps[live]
         chance = np.exp(count * np.log(rate) - rate - special.gammaln(count + 1))
         total[live] += chance * special.gammainc(count * shape, scaled[live])

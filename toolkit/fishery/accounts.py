@@ -70,6 +70,7 @@ def account_for_catch(data: FisheryData, settings: Accounting) -> CatchAccounts:
     catch += _groundfish(frames.groundfish, settings)
     sources = [
         frames.pots,
+        frames.crab,
         frames.totals,
         frames.groundfish,
         frames.tickets,
@@ -97,7 +98,9 @@ def account_for_catch(data: FisheryData, settings: Accounting) -> CatchAccounts:
         finished(pl.DataFrame(groups, infer_schema_length=None)),
         _dead(table, spreads, settings),
         finished(coverage(frames, lifts, settings.directed)),
-        finished(landings.adjustments(settings)).with_columns(n_vessels=pl.lit(None, pl.Int32)),  # it may be one vessel's ticket
+        finished(landings.adjustments(settings)).with_columns(
+            n_vessels=pl.lit(None, pl.Int32)
+        ),  # it may be one vessel's ticket
         [*_input_notes(data, frames, settings), *_flag_notes(table)],
     )
 
@@ -123,6 +126,8 @@ def _check(
         raise InputError(f"the directed fishery, {settings.directed}, has no pots, totals or tickets")
     both = frames.groundfish.filter(pl.col("fishery").is_in(crab.unique().implode())).unique("fishery")
     problems += row_problems(both, None, "{fishery} is both a groundfish gear and a crab fishery; rename one")
+    summed = frames.tickets.filter(pl.col("area").str.contains(r"(?i)^(grand |sub-?)?totals?$"))
+    problems += row_problems(summed, None, "a row of totals would count the catch twice; remove it")
     twice = pl.struct(*CELL, "crab_group", "subfishery").is_duplicated()
     problems += row_problems(frames.totals.filter(twice), None, "{fishery} {year} lists {crab_group} more than once")
     for table, amounts in ((retained, _RETAINED), (lifts, ["pot_lifts"])):
@@ -175,8 +180,9 @@ def _dead(catch: pl.DataFrame, spreads: list[tuple[int, float, int, bool]], sett
         yearly.filter(pl.col("df") > 0)
         .sort("directed", "variance")
         .group_by("year")
-        .agg(pl.sum("variance"), pl.last("df"))
+        .agg(pl.sum("variance"), pl.last("df", "directed"))
     )
+    yearly = yearly.filter("directed")  # without the main source of error, an interval would mislead
     yearly = yearly.select(
         "year", reach=pl.col("variance").sqrt() * stdtrit(yearly["df"].to_numpy(), (1 + settings.confidence) / 2)
     )
@@ -206,6 +212,9 @@ def _input_notes(data: FisheryData, frames: Frames, settings: Accounting) -> Ite
         "measured crab have no size, maturity or length_weight curve, and are left out of mean weights": unweighed,
         "tickets for live crab have no pot lifts, so effort may be too low": tickets.filter(
             landings.LIVE & pl.col("pot_lifts").is_null() & pl.col("pot_lifts").is_not_null().any().over(CELL)
+        ).height,
+        "tickets have no deadloss where others do, and count it as 0": tickets.filter(
+            pl.col("deadloss_t").is_null() & pl.col("deadloss_t").is_not_null().any().over(CELL)
         ).height,
         "tickets for deadloss or personal use list pot lifts, which are not counted": tickets.filter(
             ~landings.LIVE, pl.col("pot_lifts") > 0

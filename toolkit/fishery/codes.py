@@ -42,9 +42,17 @@ def assign_fisheries(rows: pl.DataFrame, codes: Codes) -> pl.DataFrame:
     optional = {"year": pl.Int32, "date": pl.Date, "area": pl.String}
     added = [name for name in optional if name not in rows]
     rows = rows.with_columns(pl.lit(None, optional[name]).alias(name) for name in added)
-    rows = rows.join(_decoded(rows["fishery"].unique(), codes), on="fishery", how="left", maintain_order="left")
-    fishery, own, area = pl.col("_merged"), pl.col("subfishery"), pl.col("area").cast(pl.Float64, strict=False)
-    for split in codes.split:
+    decoded = _decoded(rows["fishery"].unique(), codes)
+    names = decoded["subfishery"]
+    rows = rows.join(decoded, on="fishery", how="left", maintain_order="left")
+    rows = rows.with_columns(_area=_area_number(rows["area"]))
+    fishery, own, area = pl.col("_merged"), pl.col("subfishery"), pl.col("_area")
+    placed = pl.col("subfishery").is_in([code for split in codes.split for code in split.codes])
+    unplaced = rows.filter(placed & pl.col("area").is_not_null() & area.is_null())
+    problems = Problems(
+        row_problems(unplaced, None, "the area '{area}' should be a number, to tell which fishery it is in")
+    )
+    for split in (split for split in codes.split if set(split.codes) & set(names)):
         side = pl.when(area > split.area).then(pl.lit(split.above)).otherwise(pl.lit(split.otherwise))
         divided = pl.col("subfishery").is_in(split.codes) & area.is_not_null()
         fishery, own = (pl.when(divided).then(side).otherwise(name) for name in (fishery, own))
@@ -56,8 +64,16 @@ def assign_fisheries(rows: pl.DataFrame, codes: Codes) -> pl.DataFrame:
         fishery=fishery, subfishery=own, year=pl.coalesce("year", dated, "code_year").cast(pl.Int32)
     )
     cause = "has no year: give a year, a date, or a fishery code with its opening year, such as TR17"
-    Problems(row_problems(rows.filter(pl.col("year").is_null()), None, cause)).raise_any()
-    return rows.drop("_merged", *(name for name in added if name != "year"))
+    problems += row_problems(rows.filter(pl.col("year").is_null()), None, cause)
+    problems.raise_any()
+    return rows.drop("_merged", "_area", *(name for name in added if name != "year"))
+
+
+def _area_number(areas: pl.Series) -> pl.Expr:
+    """Areas are kept as names, so one may still have the thousands separator that a spreadsheet gave it."""
+    names = areas.drop_nulls().unique().cast(pl.String)
+    numbers = names.str.replace(r"^(\d{1,3})[\s,.'](\d{3})$", "${1}${2}").cast(pl.Float64, strict=False)
+    return pl.col("area").cast(pl.String).replace_strict(names, numbers, default=None, return_dtype=pl.Float64)
 
 
 def _decoded(written: pl.Series, codes: Codes) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -31,7 +32,8 @@ class CatchSizes(Settings):
 
 def catch_composition(data: FisheryData, settings: Accounting, sizes: CatchSizes) -> tuple[pl.DataFrame, list[str]]:
     """Proportions by year and size class, with zeros; and notes on the crab that were left out."""
-    frames, code = complete(data, settings), sizes.code or settings.directed
+    needed = replace(data, crab=None) if sizes.part == "retained" else data
+    frames, code = complete(needed, settings.model_copy(update={"length_weight": []})), sizes.code or settings.directed
     if code not in settings.handling_mortality:
         raise InputError(unknown("fishery", code, settings.handling_mortality))
     crab = (frames.dockside if sizes.part == "retained" else frames.crab).filter(fishery=code, sex=sizes.sex)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Literal, Self
 
+import numpy as np
 import polars as pl
 from pydantic import model_validator
 
@@ -67,7 +68,7 @@ class CpueEntry(Entry, CpueModel, PlainFile):
             plain = plain_records(open_sheet(read_bytes(path), file, set(map(fold, self.columns)), self), self, self)
             read = dict(read_files(files, plain.request, noting=False, public=self.public))
             Problems(rejection_problems(read["meta.rejected_rows"])).raise_any()
-            result = toolkit.standardize(plain.named(read["core.None"]), self)
+            result = toolkit.standardize(plain.named(read["core.records"]), self)
             return {"meta.source_files": read["meta.source_files"], **cpue_tables(result, self, pl.lit(self.public))}
 
         return Step([self, [(file, digest) for file, (_, digest) in files.items()]], run)
@@ -114,7 +115,6 @@ def cpue_tables(result: Standardization, model: CpueModel, public: pl.Expr) -> T
 
 
 def _quantiles(residuals: pl.DataFrame) -> pl.DataFrame:
-    import numpy as np
 
     return pl.concat(
         pl.DataFrame(

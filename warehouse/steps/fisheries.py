@@ -20,7 +20,7 @@ from ..cells import is_any
 from ..layout import Texts
 from ..pipeline import Entry, Pipeline, Result, Step, Tables, notes_table
 from .sources import source_of
-from .surveys import named_curves
+from .surveys import NamesCurves
 
 ROLES = {
     "pots": ("observer_pots", "observer_counts"),
@@ -63,9 +63,11 @@ class Preparation(Settings):
                     rows if self.years is None else rows.filter(pl.col("year").is_in(parse_years(self.years)))
                 )
         problems.raise_any()
+        if "crab" in frames:  # by far the longest table
+            frames["crab"] = frames["crab"].drop("date", "code_year", "species", "file", "line")
         if "pots" in frames and "usable" in frames["pots"]:
             frames["pots"], dropped = self._usable(frames["pots"], notes)
-            if "crab" in frames:
+            if "crab" in frames and dropped.height:
                 frames["crab"] = frames["crab"].join(dropped, ["year", "pot_id"], "anti", maintain_order="left")
         return FisheryData(**frames), notes
 
@@ -94,11 +96,8 @@ def one_species(tables: Mapping[str, pl.DataFrame], species: str | None) -> dict
     return {role: rows.filter(own) if len(found) > 1 and "species" in rows else rows for role, rows in tables.items()}
 
 
-class Method(Accounting, Preparation):
-    @field_validator("length_weight", mode="before")
-    @classmethod
-    def _by_name(cls, value: Any) -> Any:
-        return named_curves(value) if isinstance(value, str) else value
+class Method(Accounting, Preparation, NamesCurves):
+    """All that turns a fishery's tables into accounts."""
 
 
 class Fishery(Entry, Method):

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import polars as pl
-from pydantic import field_validator
 
 from crabstock.toolkit.errors import Problems, setting
 from crabstock.toolkit.pot_survey import pot_cpue
@@ -15,10 +12,10 @@ from crabstock.toolkit.survey import Biology, Category
 from ..pipeline import Entry, Pipeline, Step, Tables, notes_table
 from .fisheries import one_species
 from .sources import source_of
-from .surveys import named_curves
+from .surveys import NamesCurves
 
 
-class PotSurvey(Entry, Biology):
+class PotSurvey(Entry, Biology, NamesCurves):
     pots: str
     specimens: str
     strata: str | None = None
@@ -26,11 +23,6 @@ class PotSurvey(Entry, Biology):
     species: str | None = None
     years: Years | None = None
     stages: dict[str, Category | list[Category]] = {}
-
-    @field_validator("length_weight", mode="before")
-    @classmethod
-    def _by_name(cls, value: Any) -> Any:
-        return named_curves(value) if isinstance(value, str) else value
 
     @property
     def links(self) -> dict[str, str]:

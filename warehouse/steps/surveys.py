@@ -39,17 +39,21 @@ class Polygons(Settings):
     area_km2: dict[str, PositiveFloat] | None = None
 
 
-class Method(Design, Biology):
+class NamesCurves(Settings):
+    """Lets `length_weight` be the name of a built-in set."""
+
+    @field_validator("length_weight", mode="before", check_fields=False)
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        return named_curves(value) if isinstance(value, str) else value
+
+
+class Method(Design, Biology, NamesCurves):
     """All that turns a survey's tables into estimates."""
 
     species: str | None = None
     district: Texts = []
     years: Years | None = None
-
-    @field_validator("length_weight", mode="before")
-    @classmethod
-    def _by_name(cls, value: Any) -> Any:
-        return named_curves(value) if isinstance(value, str) else value
 
 
 @dataclass(frozen=True)
