@@ -8,7 +8,7 @@ import polars as pl
 from .design import Array
 from .index import Part
 
-_BINS, _LEAST_POOLED = 10, 3
+_BINS, _LEAST_POOLED = 5, 3  # with more bins, most of a small fleet's bubbles would have too few vessels to show
 
 
 def influence(part: Part, term: str, years: Array) -> pl.DataFrame:
@@ -25,7 +25,7 @@ def influence(part: Part, term: str, years: Array) -> pl.DataFrame:
 def bins(part: Part, term: str, values: pl.Series, *, identifying: bool) -> tuple[Array, list[str]]:
     """Each record's level on a CDI plot, and the levels' labels.
 
-    A number is cut at its deciles. Levels that identify a business are ranked by effect and pooled, at least
+    A number is cut at its quintiles. Levels that identify a business are ranked by effect and pooled, at least
     three to a group, so that no coefficient stands under a real name.
     """
     block, span = next(part.glm.design.placed(term))
