@@ -46,6 +46,15 @@ def pairs(_: click.Context, option: click.Parameter, items: tuple[str, ...]) -> 
     return found or None
 
 
+def workers(command: Callable[..., Any]) -> Callable[..., Any]:
+    jobs = click.option(
+        "--jobs", type=click.IntRange(1, 1024), default=1, show_default=True, help="Refits to run at once."
+    )
+    return jobs(
+        click.option("--scheduler", metavar="ADDRESS", help="Run refits on this Dask cluster instead.")(command)
+    )
+
+
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that the user set."""
     return {

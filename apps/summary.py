@@ -23,14 +23,14 @@ def stock_status(project: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
         return [column[0] for column in cursor.description], cursor.fetchall()
 
 
-def build_and_report(project: Path, form: str | None) -> None:
+def build_and_report(project: Path, form: str | None, jobs: int = 1, scheduler: str | None = None) -> None:
     from crabstock.warehouse.build import build
     from crabstock.warehouse.config import shown
 
     from .output import progress
 
     with progress() as report:
-        done = build(project, progress=report)
+        done = build(project, jobs=jobs, scheduler=scheduler, progress=report)
     warn(done.notes)
     if done.changed:
         say(f"Built {shown(done.snapshot)}; {len(done.steps_run)} steps were computed.")

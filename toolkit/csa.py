@@ -65,7 +65,7 @@ def fit_csa(table: pl.DataFrame, csa: Csa, *, progress: Callable[[str], None] | 
     from .assessment import Assessment
 
     assessment = Assessment(*csa_model(table, csa))
-    return describe_csa(assessment, assessment.estimate(), csa, progress or (lambda _: None))
+    return describe_csa(assessment, assessment.fit(), csa, progress or (lambda _: None))
 
 
 def _checked(table: pl.DataFrame, csa: Csa) -> pl.DataFrame:

@@ -32,8 +32,14 @@ class Build:
     notes: list[str]
 
 
-def build(project: str | os.PathLike[str] = ".", *, progress: Callable[[str], None] = lambda _: None) -> Build:
-    """Bring a project's snapshot up to date.
+def build(
+    project: str | os.PathLike[str] = ".",
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Build:
+    """Bring a project's snapshot up to date. Refits run on `jobs` cores, or on the Dask cluster at `scheduler`.
 
     Raises InputError, NotConvergedError or BuildLockedError; the snapshot in service then stays as it was.
     """
@@ -41,7 +47,7 @@ def build(project: str | os.PathLike[str] = ".", *, progress: Callable[[str], No
     if not (folder / STATE_FOLDER).is_dir():
         load_project(folder)  # leave nothing behind in a folder that is no project
     with _only_builder(folder), _recorded(folder):
-        pipeline = Pipeline(load_project(folder), progress, store=True)
+        pipeline = Pipeline(load_project(folder), progress, store=True, jobs=jobs, scheduler=scheduler)
         _run_steps(pipeline)
         _require_convergence(pipeline)
         key = fingerprint([pipeline.project.document.text, list(pipeline.results.values())])

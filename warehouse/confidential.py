@@ -141,14 +141,30 @@ def _hidden(connection: DuckDBPyConnection, tables: Mapping[str, list[str]], lea
             tests["result.dead_catch"].append(_among(_YEAR, bare | set(connection.execute(landed).fetchall())))
         if total is _INDEX:
             tests["result.cpue_residuals"].append(f"(against = 'year' AND {_among(['name', 'position'], cells)})")
-    fitted = _among(["name", "series", "year"], _fitted(connection, tests))
-    tests |= {table: [f"coalesce({fitted}, false)"] for table in ("result.fit_observations", "result.fit_compositions")}
+    tests |= _hidden_in_fits(list(_fitted(connection, tests)))
     names = " UNION ".join(
         f"SELECT name FROM snapshot.result.{t.table} WHERE {' OR '.join(tests['result.' + t.table])}"
         for t in (_CATCH, _INDEX)
     )
     tests["meta.notes"].append(f"({_SECTIONS} AND name IN ({names}) AND regexp_matches(note, '\\d{{4}}:'))")
     return tests
+
+
+def _hidden_in_fits(cells: list[Key]) -> dict[str, list[str]]:
+    """A fit's predictions, and the F that it estimates, give back the year's data almost exactly."""
+    years = [(fit, year) for fit, _, year in cells]
+    tests = {
+        **dict.fromkeys(
+            ["fit_observations", "fit_compositions", "fit_samples"], _among(["name", "series", "year"], cells)
+        ),
+        **dict.fromkeys(["fit_catch", "fit_parameters"], _among(["name", "year"], years)),
+        "fit_curves": f"quantity = 'f' AND {_among(['name', 'year'], years)}",
+        "posterior_summary": f"kind = 'parameter' AND {_among(['fit', 'year'], years)}",
+        "retro_hindcasts": _among(
+            ["fit", "series", "year"], [(f, s, y + later) for f, s, y in cells for later in (0, 1)]
+        ),
+    }
+    return {f"result.{table}": [f"coalesce({test}, false)"] for table, test in tests.items()}
 
 
 def _fitted(connection: DuckDBPyConnection, tests: Mapping[str, list[str]]) -> Iterator[Key]:
@@ -161,6 +177,11 @@ def _fitted(connection: DuckDBPyConnection, tests: Mapping[str, list[str]]) -> I
     for fit, text in connection.execute("SELECT name, settings FROM snapshot.result.fits").fetchall():
         model = json.loads(text or "{}")
         series = [item for section in ("catches", "indices", "compositions") for item in model.get(section, {}).items()]
+        series += [
+            (name, {"data": data})
+            for name, data in model.get("csa", {}).get("series", {}).items()
+            if isinstance(data, dict)
+        ]
         for name, data in ((name, entry.get("data") or {}) for name, entry in series):
             for key in origins.keys() & data.keys():
                 own = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import TYPE_CHECKING
 from crabstock.toolkit.errors import InputError, Problem, unknown
 
 from .confidential import released
+from .gmacs.blocks import data_blocks
 from .schema import literal
+from .snapshot import write_atomically
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -45,6 +48,23 @@ def export(
             for draft, path in zip(drafts, paths, strict=True):
                 draft.replace(path)
         return paths, list(_notes(connection))
+
+
+def export_gmacs(
+    project: Path, output: Path, fleets: Sequence[str], min_vessels: int | None
+) -> tuple[list[Path], list[str]]:
+    """Each of `fleets` reads NAME=FLEET:SEASON."""
+    places = {}
+    for text in fleets:
+        if not (match := re.fullmatch(r"(.+)=([1-9]\d*):([1-9]\d*)", text)):
+            raise InputError(f"--fleet should read NAME=FLEET:SEASON, not '{text}'")
+        places[match[1]] = (int(match[2]), int(match[3]))
+    with released(project, min_vessels) as connection:
+        blocks, notes = data_blocks(connection, places)
+    path = output if output.suffix and not output.is_dir() else output / "gmacs_blocks.dat"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, blocks)
+    return [path], notes
 
 
 def _count(connection: DuckDBPyConnection, view: str) -> int:

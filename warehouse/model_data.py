@@ -50,6 +50,11 @@ _TABLES = {
         {"sex": _KEYS["sex"], "size_mm": _NUMBER, "increment_mm": _NUMBER, "cv": _NUMBER},
         ("size_mm", "increment_mm", "cv"),
     ),
+    "stock_recruit": Table(
+        {"year": YEAR, **dict.fromkeys(["mmb", "recruits", "mmb_cv", "recruits_cv"], _NUMBER)},
+        ("year", "mmb", "recruits"),
+        key=("year",),
+    ),
     "csa": Table({"year": YEAR, **dict.fromkeys(COLUMNS, _NUMBER)}, ("year",), key=("year",)),
     "tables": Table({**_KEYS, "value": _NUMBER}, ("value",)),
     "parameters": Table(

@@ -97,6 +97,9 @@ class Pipeline:
     progress: Callable[[str], None] = lambda _: None
     store: bool = False
     only_check: bool = False
+    jobs: int = 1
+    scheduler: str | None = None
+    kept: dict[str, Any] = field(default_factory=dict)  # what steps share without storing it, such as compiled models
     results: dict[tuple[str, str], Result] = field(default_factory=dict)
     _steps: dict[tuple[str, str], Step | InputError] = field(default_factory=dict)
 

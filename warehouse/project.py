@@ -14,9 +14,11 @@ from crabstock.toolkit.settings import Settings, parse_settings
 from .config import Document, located, shown
 from .layout import Layout, with_declared
 from .snapshot import PROJECT_FILE
+from .steps import reviews
 from .steps.cpue import CpueEntry
 from .steps.fisheries import CatchCompositionEntry, Fishery
 from .steps.fits import FitEntry
+from .steps.management import Management
 from .steps.pot_surveys import PotSurvey
 from .steps.sources import Source
 from .steps.surveys import CompositionEntry, IndexEntry, Survey
@@ -42,6 +44,14 @@ class ProjectSettings(Settings):
     catch_compositions: dict[str, CatchCompositionEntry] = {}
     cpue: dict[str, CpueEntry] = {}
     fits: dict[str, FitEntry] = {}
+    breakpoints: dict[str, reviews.BreakpointEntry] = {}
+    retros: dict[str, reviews.RetroEntry] = {}
+    jitters: dict[str, reviews.JitterEntry] = {}
+    profiles: dict[str, reviews.ProfileEntry] = {}
+    self_tests: dict[str, reviews.SelfTestEntry] = {}
+    posteriors: dict[str, reviews.PosteriorEntry] = {}
+    projections: dict[str, reviews.ProjectionEntry] = {}
+    management: dict[str, Management] = {}
 
 
 @dataclass(frozen=True)

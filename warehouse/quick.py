@@ -8,23 +8,31 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import polars as pl
+
+from crabstock.toolkit.breakpoints import Curve, find_breakpoints
 from crabstock.toolkit.csa import Csa, CsaFit, fit_csa
 from crabstock.toolkit.errors import InputError, Problem, Problems
+from crabstock.toolkit.model.settings import Units
+from crabstock.toolkit.parallel import Workers
 from crabstock.toolkit.settings import S, parse_settings
 from crabstock.toolkit.survey import Category, SurveyIndex
 
 from .config import shown
+from .failures import NotConvergedError
 from .layout import Dialect
 from .model_data import LoadedModel, load_data, read_data
 from .model_file import GmacsUnits, is_gmacs, load_model
 from .pipeline import Pipeline
 from .reader import Reading, Request, as_parents, read_sheets, recognise, rejection_problems
 from .references import DataFile
+from .steps.reviews import ProjectionEntry, ReviewEntry
 from .steps.surveys import Method, assign_strata, select_tows, survey_data
 from .tables import TABLES
 
 if TYPE_CHECKING:
-    from crabstock.toolkit.assessment import Fit
+    from crabstock.toolkit.assessment import Assessment, Estimate, Fit
+    from crabstock.toolkit.review.refits import Review
 
 
 def part_of(kind: type[S], options: Mapping[str, Any]) -> S:
@@ -121,21 +129,65 @@ def fit_from_file(
     path: Path, at: Path | None, project: Path | None, units: GmacsUnits | None, progress: Callable[[str], None]
 ) -> Fit:
     """Fit a model, or evaluate it `at` a CSV table of values or a GMACS .par file."""
-    from crabstock.toolkit.assessment import Assessment
-
-    par = at if at and at.suffix.lower() in (".par", ".pin") else None
-    model = open_model(path, project, units, par, progress)
-    if par and not model.file.gmacs:
-        raise InputError(Problem("a GMACS parameter file goes with GMACS files; give a CSV table", shown(par)))
+    model, assessment = _compiled(path, at, project, units, progress)
     with model.located():
-        assessment = Assessment(model.settings, model.data)
-        parameters = assessment.model.parameters
-        if at:
-            fit = assessment.evaluate(parameters.start if par else parameters.values_from(read_data(at, "parameters")))
-        else:
-            fit = assessment.describe(assessment.estimate(progress=lambda text: progress(f"fitting: {text}")))
+        fit = assessment.describe(_base(assessment, at, progress))
     unweighed = ["there are no mean weights, so every biomass is a number of crab"] * (not model.has_biomass)
     return replace(fit, notes=model.notes + unweighed + fit.notes)
+
+
+def review_from_file(
+    path: Path,
+    kind: type[ReviewEntry],
+    options: Mapping[str, Any],
+    project: Path | None,
+    units: GmacsUnits | None,
+    workers: Workers,
+    at: Path | None = None,
+) -> tuple[Review, Units]:
+    """Fit a model and run one analysis of it. Whatever can be refused is refused before the fit."""
+    if workers.scheduler:
+        workers.connect().close()
+    model, assessment = _compiled(path, at, project, units, workers.progress)
+    if kind is ProjectionEntry and model.file.gmacs and "strategies" not in options:
+        from .gmacs.projection import projection_settings
+
+        options = projection_settings(model.file.gmacs.run.projection) | dict(options)
+    entry = parse_settings(kind, {"fit": str(path), **options})
+    entry.check(assessment)
+    base = _base(assessment, at, workers.progress)
+    if base.converged is False:
+        raise NotConvergedError(base.verdict)
+    review = entry.review(assessment, base, workers)
+    return replace(review, notes=model.notes + review.notes), model.settings.units
+
+
+def _is_par(at: Path | None) -> bool:
+    return at is not None and at.suffix.lower() in (".par", ".pin")
+
+
+def _compiled(
+    path: Path, at: Path | None, project: Path | None, units: GmacsUnits | None, progress: Callable[[str], None]
+) -> tuple[LoadedModel, Assessment]:
+    from crabstock.toolkit.assessment import Assessment
+
+    model = open_model(path, project, units, at if _is_par(at) else None, progress)
+    if _is_par(at) and not model.file.gmacs:
+        raise InputError(Problem("a GMACS parameter file goes with GMACS files; give a CSV table", shown(at or path)))
+    with model.located():
+        return model, Assessment(model.settings, model.data)
+
+
+def _base(assessment: Assessment, at: Path | None, progress: Callable[[str], None]) -> Estimate:
+    parameters = assessment.model.parameters
+    if at is None:
+        return assessment.fit(lambda text: progress(f"fitting: {text}"))
+    return assessment.at(parameters.start if _is_par(at) else parameters.values_from(read_data(at, "parameters")))
+
+
+def breakpoints_from_file(path: Path, lag: int, curve: Curve, options: Mapping[str, Any]) -> pl.DataFrame:
+    table = read_data(path, "stock_recruit", part_of(DataFile, options))
+    return find_breakpoints(table, lag, [curve], options.get("years")).fits.drop("model")
 
 
 def csa_from_file(path: Path, options: Mapping[str, Any], progress: Callable[[str], None]) -> CsaFit:

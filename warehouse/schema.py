@@ -23,6 +23,7 @@ _COMMON = {
     "source": "The source's name in the project file.",
     "file": "The file that the row came from.",
     "line": "The row's line in that file, from 1.",
+    "fit": "The fit that the analysis starts from.",
     "year": "The survey or crab year.",
     "fishery": "The fishery's code or name, or a groundfish gear.",
     "vessel": "The vessel's number or name.",

@@ -89,9 +89,9 @@ def _project_tables(
             name,
             stock_of(pipeline, section, name),
             pipeline.entry(section, name).model_dump_json(exclude_defaults=True),
-            result.key,
+            pipeline.results[section, name].key,
         )
-        for (section, name), result in pipeline.results.items()
+        for section, name in pipeline.entries()
     ]
     return {
         "meta.builds": pl.concat(
@@ -103,7 +103,7 @@ def _project_tables(
         ),
         "meta.analyses": pl.DataFrame(
             analyses, dict.fromkeys(["section", "name", "stock", "settings", "inputs_sha"], pl.String), orient="row"
-        ),
+        ).with_row_index("position", 1),
     }
 
 
@@ -111,7 +111,7 @@ def stock_of(pipeline: Pipeline, section: str, name: str) -> str | None:
     """An entry's own stock, or that of the entry it builds on, or the project's only one."""
     entry, stocks = pipeline.entry(section, name), pipeline.project.settings.stocks
     for key, parent in {"survey": "surveys", "fit": "fits", "fishery": "fisheries"}.items():
-        if not getattr(entry, "stock", None) and isinstance(getattr(entry, key, None), str):
+        if not getattr(entry, "stock", None) and getattr(entry, key, None):
             return stock_of(pipeline, parent, getattr(entry, key))
     return getattr(entry, "stock", None) or (next(iter(stocks)) if len(stocks) == 1 else None)
 

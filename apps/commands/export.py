@@ -16,12 +16,30 @@ from ..output import say, warn
     show_default=True,
     help="A folder, or a .csv, .parquet or .xlsx file.",
 )
-@click.option("--format", "form", type=click.Choice(["csv", "parquet", "xlsx"]), help="[default: the file's, or csv]")
+@click.option(
+    "--format", "form", type=click.Choice(["csv", "parquet", "xlsx", "gmacs"]), help="[default: the file's, or csv]"
+)
 @click.option("--min-vessels", type=click.IntRange(0), help="0 withholds no figure.  [default: the project's, or 3]")
-def command(views: tuple[str, ...], project: Path, output: Path, form: str | None, min_vessels: int | None) -> None:
+@click.option(
+    "--fleet", "fleets", multiple=True, metavar="NAME=FLEET:SEASON", help="For gmacs: what to write, and where."
+)
+def command(
+    views: tuple[str, ...],
+    fleets: tuple[str, ...],
+    project: Path,
+    output: Path,
+    form: str | None,
+    min_vessels: int | None,
+) -> None:
     """Write views to files, withholding confidential fishery figures. Without a VIEW, all that have rows."""
-    from crabstock.warehouse.export import export
+    from crabstock.warehouse.export import export, export_gmacs
 
-    paths, notes = export(project, views, output, form, min_vessels)
+    if views if form == "gmacs" else fleets:
+        raise click.UsageError("--format gmacs takes --fleet in place of views, and no other format takes --fleet.")
+    paths, notes = (
+        export_gmacs(project, output, fleets, min_vessels)
+        if form == "gmacs"
+        else export(project, views, output, form, min_vessels)
+    )
     warn(notes)
     say(f"Wrote {paths[0]}." if len(paths) == 1 else f"Wrote {len(paths)} files in {output}.")

@@ -22,6 +22,9 @@ _TABLES = [
     "observations",
     "compositions",
     "curves",
+    "catch",
+    "diagnostics",
+    "samples",
     "numbers",
     "checks",
 ]
@@ -32,9 +35,7 @@ _ADVICE = ["bmsy", "msst", "mmb", "status", "f_msy", "f_ofl", "ofl", "ofl_retain
 @click.argument("model", type=options.FILE)
 @click.option("--at", type=options.FILE, help="Evaluate at the values in a CSV table or gmacs.par, without fitting.")
 @click.option("--table", type=click.Choice(_TABLES), help="Print one table in place of the summary.")
-@click.option(
-    "--project", type=options.FOLDER, help="Where named series come from.  [default: the project around MODEL]"
-)
+@model_options.project
 @model_options.units
 @options.output_format
 def command(
@@ -51,7 +52,8 @@ def command(
         emit_frame(getattr(fit, table), form)
     elif resolve(form) == "json":
         tables = {
-            name: getattr(fit, name).to_dicts() for name in ("series", "advice", "likelihood", "parameters", "checks")
+            name: getattr(fit, name).to_dicts()
+            for name in ("series", "advice", "likelihood", "parameters", "diagnostics", "checks")
         }
         emit_json(_summary(fit) | {"verdict": fit.verdict, "units": labels, **tables})
     elif resolve(form) == "csv":

@@ -33,6 +33,7 @@ CREATE TABLE meta.stocks (
 CREATE TABLE meta.analyses (
     section VARCHAR NOT NULL,  -- Its section of the project file, such as indices or fits.
     name VARCHAR NOT NULL,
+    position INTEGER,  -- Its place in the project file, which is read section by section.
     stock VARCHAR,  -- The stock that it belongs to.
     settings VARCHAR,  -- Its settings that differ from the defaults, as JSON.
     inputs_sha VARCHAR  -- A hash of its data, settings and code.

@@ -93,7 +93,8 @@ CREATE TABLE result.fit_compositions (
     observed DOUBLE,  -- The observed proportion.
     predicted DOUBLE,  -- The predicted proportion.
     sample_size DOUBLE,  -- The sample size used, after any multiplier.
-    residual DOUBLE  -- Observed less predicted, over the standard deviation that the likelihood assumes.
+    residual DOUBLE,  -- Observed less predicted, over the standard deviation that the likelihood assumes.
+    pearson DOUBLE  -- Observed less predicted, over the multinomial standard deviation.
 );
 
 -- The model's rates and curves. A key is null where the quantity does not vary with it.
@@ -126,7 +127,7 @@ CREATE TABLE result.fit_numbers (
 -- The checks behind each verdict.
 CREATE TABLE result.fit_checks (
     name VARCHAR NOT NULL,
-    check_name VARCHAR NOT NULL,  -- objective, gradient, hessian, bounds or minima.
+    check_name VARCHAR NOT NULL,  -- objective, gradient, hessian, bounds, minima or reweighting.
     passed BOOLEAN,  -- Whether it passed.
     detail VARCHAR,  -- What was found.
     remedy VARCHAR,  -- What to try if it failed.
@@ -167,4 +168,43 @@ CREATE TABLE result.csa_series (
     mature_numbers_cv DOUBLE,  -- Its CV among bootstrap refits.
     mature_numbers_lower DOUBLE,  -- Their 2.5th percentile.
     mature_numbers_upper DOUBLE  -- Their 97.5th percentile.
+);
+
+-- The fit's catch and fishing mortality in each year that has been fished.
+CREATE TABLE result.fit_catch (
+    name VARCHAR NOT NULL,
+    year INTEGER NOT NULL,
+    retained_t DOUBLE,  -- The predicted retained catch of all fleets.
+    dead_t DOUBLE,  -- All predicted deaths from fishing.
+    directed_f DOUBLE  -- The directed F on large males.
+);
+
+-- Each composition sample's mean size, and the sample size that its fit implies.
+CREATE TABLE result.fit_samples (
+    name VARCHAR NOT NULL,
+    series VARCHAR NOT NULL,  -- The composition's name.
+    year INTEGER NOT NULL,
+    sample_size DOUBLE,  -- The sample size used.
+    implied_n DOUBLE,  -- sum p(1 - p) / sum (o - p)^2.
+    observed_mean_mm DOUBLE,  -- The observed mean size.
+    predicted_mean_mm DOUBLE,  -- The predicted mean size.
+    se_mm DOUBLE,  -- Its standard error at that sample size.
+    residual DOUBLE  -- Observed less predicted, over that.
+);
+
+-- How well each series is fitted.
+CREATE TABLE result.fit_diagnostics (
+    name VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,  -- catch, index or composition.
+    series VARCHAR NOT NULL,  -- The series' name.
+    n_years INTEGER,  -- Its years.
+    sdnr DOUBLE,  -- The standard deviation of its standardized residuals; for a composition, of Pearson's.
+    sdnr_limit DOUBLE,  -- The SDNR that chance exceeds once in twenty.
+    mar DOUBLE,  -- Their median absolute value; 0.67 is expected.
+    runs_p DOUBLE,  -- The runs test's p-value; below 0.05, residuals or mean sizes come in streaks.
+    input_n DOUBLE,  -- The mean sample size used.
+    implied_n DOUBLE,  -- The harmonic mean of the implied sample sizes.
+    francis_weight DOUBLE,  -- What the sample sizes should be multiplied by.
+    sdnr_observed DOUBLE,  -- SDNR with the observed proportions' variance, as GMACS gives it for robust compositions.
+    mar_observed DOUBLE  -- MAR likewise.
 );

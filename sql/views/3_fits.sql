@@ -24,7 +24,7 @@ SELECT f.name, a.stock, f.* EXCLUDE (name, verdict, settings), wide.* EXCLUDE (n
 FROM result.fits AS f
 LEFT JOIN wide USING (name)
 LEFT JOIN meta.analyses AS a ON a.section = 'fits' AND a.name = f.name
-ORDER BY f.rowid;
+ORDER BY a.position;
 
 -- Reference points and catch limits with standard errors, and the OFL by fleet.
 CREATE OR REPLACE VIEW fit_advice AS SELECT * FROM result.fit_advice;
@@ -58,3 +58,36 @@ CREATE OR REPLACE VIEW fit_per_recruit AS SELECT * FROM result.fit_per_recruit;
 
 -- Biomass, bootstrap limits and guideline harvest from catch-survey analyses.
 CREATE OR REPLACE VIEW csa_series AS SELECT * FROM result.csa_series ORDER BY name, year;
+
+-- The fit's catch and fishing mortality in each year that has been fished.
+CREATE OR REPLACE VIEW fit_catch AS SELECT * FROM result.fit_catch;
+
+-- Each composition sample's mean size, and the sample size that its fit implies.
+CREATE OR REPLACE VIEW fit_samples AS SELECT * FROM result.fit_samples;
+
+-- How well each series is fitted.
+CREATE OR REPLACE VIEW fit_diagnostics AS SELECT * FROM result.fit_diagnostics;
+
+-- Each stock's scenarios side by side. Objectives compare only between fits to the same data with the same weights.
+CREATE OR REPLACE VIEW fit_comparison AS
+WITH parts AS (
+    SELECT
+        name,
+        sum(nll) FILTER (kind = 'catch') AS catch_nll,  -- The catches' part of the objective.
+        sum(nll) FILTER (kind = 'index') AS index_nll,  -- The indices' part.
+        sum(nll) FILTER (kind = 'composition') AS composition_nll,  -- The compositions' part.
+        sum(nll) FILTER (kind NOT IN ('catch', 'index', 'composition')) AS other_nll  -- The rest.
+    FROM result.fit_likelihood
+    GROUP BY name
+)
+SELECT
+    stock, name, converged, n_parameters, objective, parts.* EXCLUDE (name), mmb_t, bmsy_t, status, f_ofl, ofl_t, abc_t,
+    first_value(name) OVER scenarios AS base,  -- The stock's first fit in the project file.
+    mmb_t / first_value(mmb_t) OVER scenarios - 1 AS mmb_change,  -- MMB's relative difference from the base's.
+    bmsy_t / first_value(bmsy_t) OVER scenarios - 1 AS bmsy_change,  -- BMSY's.
+    ofl_t / nullif(first_value(ofl_t) OVER scenarios, 0) - 1 AS ofl_change  -- The OFL's.
+FROM fits
+JOIN parts USING (name)
+JOIN (SELECT name, position FROM meta.analyses WHERE section = 'fits') USING (name)
+WINDOW scenarios AS (PARTITION BY stock ORDER BY position)
+ORDER BY position;

@@ -13,7 +13,9 @@ from crabstock.toolkit.settings import parse_settings
 from crabstock.toolkit.units import factor
 
 few = settings(max_examples=12)
-structures = st.fixed_dictionaries({"sexes": st.sampled_from([1, 2]), "shell": st.booleans(), "terminal_molt": st.booleans()})
+structures = st.fixed_dictionaries(
+    {"sexes": st.sampled_from([1, 2]), "shell": st.booleans(), "terminal_molt": st.booleans()}
+)
 shares = st.floats(0.05, 0.95)
 
 
@@ -23,16 +25,41 @@ def evaluate(m=0.2, f=0.3, handling=0.2, recruits=100, increment=12, data=None, 
         "years": [2000, 2003],
         "size_edges_mm": [80, 90, 100, 110, 120, 130],
         "units": {"weight": "kg"},
-        "events": [{"do": "survey"}, {"do": "fishing", "fleets": ["pot"]}, {"do": "mating"}, {"do": "natural_mortality", "duration": 1}, {"do": "growth"}, {"do": "recruitment"}],
-        "biology": {"natural_mortality": m, "weight": "size / 100", "legal": "size > 110"} | ({} if changes.get("terminal_molt") else {"mature": "size > 100"}),
-        "growth": {"method": "gamma_increment", "increment": increment, "scale": 1, "molt_probability": "logistic(115, -10)"}
+        "events": [
+            {"do": "survey"},
+            {"do": "fishing", "fleets": ["pot"]},
+            {"do": "mating"},
+            {"do": "natural_mortality", "duration": 1},
+            {"do": "growth"},
+            {"do": "recruitment"},
+        ],
+        "biology": {"natural_mortality": m, "weight": "size / 100", "legal": "size > 110"}
+        | ({} if changes.get("terminal_molt") else {"mature": "size > 100"}),
+        "growth": {
+            "method": "gamma_increment",
+            "increment": increment,
+            "scale": 1,
+            "molt_probability": "logistic(115, -10)",
+        }
         | ({"maturation": "logistic(105, 8)"} if changes.get("terminal_molt") else {})
         | dict(growth),
         "recruitment": {"numbers": recruits},
         "initial": {"numbers": "n0"},
         "parameters": {"n0": {"start": 1000}},
-        "fleets": {"pot": {"directed": True, "f": f, "selectivity": "logistic(100, 5)", "retention": "logistic(110, 2)", "handling_mortality": handling} | dict(fleet)},
-        "catches": {part: {"fleet": "pot", "part": part, "unit": "crab", "observed": 1, "cv": 1, "offset": 1} for part in ("retained", "discarded")},
+        "fleets": {
+            "pot": {
+                "directed": True,
+                "f": f,
+                "selectivity": "logistic(100, 5)",
+                "retention": "logistic(110, 2)",
+                "handling_mortality": handling,
+            }
+            | dict(fleet)
+        },
+        "catches": {
+            part: {"fleet": "pot", "part": part, "unit": "crab", "observed": 1, "cv": 1, "offset": 1}
+            for part in ("retained", "discarded")
+        },
     } | changes
     model = Assessment(parse_settings(ModelSettings, raw), data or ModelData())
     return model.evaluate(model.model.parameters.start)
@@ -47,7 +74,11 @@ def predicted(fit, name):
 
 
 @few
-@given(structures, st.floats(2, 40), st.sampled_from(["gamma_increment", "gamma_size", "normal_size", "gamma_increment_mm"]))
+@given(
+    structures,
+    st.floats(2, 40),
+    st.sampled_from(["gamma_increment", "gamma_size", "normal_size", "gamma_increment_mm"]),
+)
 def test_crab_are_conserved_without_deaths_and_growth_rows_sum_to_one(structure, increment, method):
     limits = {"min_increment": 1, "max_increment": 45} if method.endswith("mm") else {}
     fit = evaluate(m=0, f=0, recruits=0, increment=increment, growth={"method": method, **limits}, **structure)
@@ -60,7 +91,11 @@ def test_crab_are_conserved_without_deaths_and_growth_rows_sum_to_one(structure,
 @given(structures, st.floats(0.01, 5), shares, st.floats(0, 0.5))
 def test_the_catch_is_the_deaths_from_fishing_plus_live_discards(structure, f, handling, m):
     fit = evaluate(m=m, f=f, handling=handling, recruits=0, **structure)
-    retained, discarded, deaths = predicted(fit, "retained")[:-1], predicted(fit, "discarded")[:-1], -np.diff(totals(fit))
+    retained, discarded, deaths = (
+        predicted(fit, "retained")[:-1],
+        predicted(fit, "discarded")[:-1],
+        -np.diff(totals(fit)),
+    )
     assert (retained + discarded <= deaths + (1 - handling) * discarded + 1e-9).all()
     close((totals(fit)[:-1] - retained - handling * discarded) * np.exp(-m), totals(fit)[1:], rel=1e-10)
 
@@ -71,14 +106,22 @@ def test_a_change_of_units_changes_no_result(structure, biomass, numbers):
     advice, size = {"tier": 3, "abc_buffer": 0.1, "spr_target": 0.6}, factor("crab", numbers)
     usual = evaluate(advice=advice, **structure)
     units = {"weight": "kg", "biomass": biomass, "numbers": numbers}
-    other = evaluate(advice=advice, units=units, recruits=100 * size, parameters={"n0": {"start": 1000 * size}}, **structure)
+    other = evaluate(
+        advice=advice, units=units, recruits=100 * size, parameters={"n0": {"start": 1000 * size}}, **structure
+    )
     assert other.objective == pytest.approx(usual.objective, rel=1e-10)
-    close([other.value(name) * factor(biomass, "t") for name in ("ofl", "bmsy", "abc")], [usual.value(name) for name in ("ofl", "bmsy", "abc")], rel=1e-8)
+    close(
+        [other.value(name) * factor(biomass, "t") for name in ("ofl", "bmsy", "abc")],
+        [usual.value(name) for name in ("ofl", "bmsy", "abc")],
+        rel=1e-8,
+    )
 
 
 def test_shell_states_change_no_total_and_mature_crab_do_not_molt():
     close(evaluate(shell=True, parameters={"n0": {"start": 500}}).series["mmb"], evaluate().series["mmb"], rel=1e-12)
-    fit = evaluate(m=0, f=0, recruits=0, terminal_molt=True, shell=True, initial={"numbers": {"mature": "n0", "immature": 0}})
+    fit = evaluate(
+        m=0, f=0, recruits=0, terminal_molt=True, shell=True, initial={"numbers": {"mature": "n0", "immature": 0}}
+    )
     last = fit.numbers.filter(year=2003, maturity="mature")
     assert last["numbers"].to_list() == [0] * 5 + [2000] * 5
 
@@ -86,11 +129,19 @@ def test_shell_states_change_no_total_and_mature_crab_do_not_molt():
 @pytest.mark.parametrize("unit", ["crab", "kg"])
 def test_an_exact_catch_is_removed_exactly(unit):
     exact = {"fleet": "pot", "part": "retained", "unit": unit}
-    fit = evaluate(m=0, f=None, handling=0, recruits=0, catches={"taken": exact | {"exact": True, "observed": 200}, "seen": exact | {"observed": 1, "cv": 1}})
+    fit = evaluate(
+        m=0,
+        f=None,
+        handling=0,
+        recruits=0,
+        catches={"taken": exact | {"exact": True, "observed": 200}, "seen": exact | {"observed": 1, "cv": 1}},
+    )
     close(predicted(fit, "seen"), 200, rel=1e-12)
     if unit == "crab":
         close(np.diff(totals(fit)), -200, rel=1e-12)
-    overdrawn = evaluate(f=None, catches={"taken": exact | {"exact": True, "observed": 5000}, "seen": exact | {"observed": 1, "cv": 1}})
+    overdrawn = evaluate(
+        f=None, catches={"taken": exact | {"exact": True, "observed": 5000}, "seen": exact | {"observed": 1, "cv": 1}}
+    )
     assert "exceeds the crab" in overdrawn.notes[0] and overdrawn.numbers["numbers"].min() >= 0
 
 
@@ -99,7 +150,11 @@ def test_f35_by_hand():
     one_class = {"size_edges_mm": [110, 130], "fleet": {"selectivity": 1, "retention": 1}}
     fit = evaluate(advice={"tier": 3, "abc_buffer": 0.1}, **one_class)
     unfished = 1 / (1 - np.exp(-0.2))
-    close([fit.value("f_msy"), fit.value("f_40")], [np.log(1 / (share * unfished) + np.exp(-0.2)) for share in (0.35, 0.4)], rel=1e-9)
+    close(
+        [fit.value("f_msy"), fit.value("f_40")],
+        [np.log(1 / (share * unfished) + np.exp(-0.2)) for share in (0.35, 0.4)],
+        rel=1e-9,
+    )
     close([fit.value("b0"), fit.value("bmsy")], [0.12 * unfished, 0.35 * 0.12 * unfished], rel=1e-9)
     close(fit.per_recruit["spr"][[0, 10]], [1, 0.35], rel=1e-9)
 
@@ -114,7 +169,14 @@ def test_no_advice_if_no_f_reaches_the_target():
 )
 def test_the_state_rule_in_steps(esb, females, rate):
     steps = [[14.5, 0.1], [34.75, 0.125], [55, 0.15]]
-    rule = {"indicator_value": esb, "unit": "million_lb", "steps": steps, "of": "mature_males", "max_legal_share": 0.18, "min_mature_females": females}
+    rule = {
+        "indicator_value": esb,
+        "unit": "million_lb",
+        "steps": steps,
+        "of": "mature_males",
+        "max_legal_share": 0.18,
+        "min_mature_females": females,
+    }
     fit = evaluate(sexes=2, advice={"tier": 4, "abc_buffer": 0.1, "state": rule})
     last = fit.series.row(-1, named=True)
     by_rate = rate * last["mature_males"] * last["legal_biomass"] / last["legal_males"]
@@ -127,7 +189,9 @@ def test_molt_increments_are_lognormal_about_a_line():
 
     rows = pl.DataFrame({"size_mm": [20.0, 101.0], "increment_mm": [8.0, 14.0], "cv": 0.1})
     fit = evaluate(increment="5 + 0.1 * size", increments={"lab": {}}, data=ModelData(increments={"lab": rows}))
-    assert fit.likelihood.filter(kind="increment")["nll"].item() == pytest.approx(-stats.norm.logpdf(np.log([8 / 7, 14 / 15.1]), scale=0.1).sum())
+    assert fit.likelihood.filter(kind="increment")["nll"].item() == pytest.approx(
+        -stats.norm.logpdf(np.log([8 / 7, 14 / 15.1]), scale=0.1).sum()
+    )
 
 
 def test_f_from_effort_where_no_observer_sampled():

@@ -21,7 +21,7 @@ X = ca.MX.sym("x")
 
 def scope(edges=(90, 105, 120, 135), **structure):
     grid = Grid(ModelSettings.model_construct(years=(2000, 2003), size_edges_mm=list(edges), **structure))
-    found = Scope(grid, Field.of(np.ones((1, 1, 1, 1, 1, 4))))
+    found = Scope(grid, Field.of(2003))
     found.define("x", lambda: Field.symbolic(X, np.zeros((1,) * 6, int)))
     return found
 

@@ -49,8 +49,9 @@ class Equilibrium:
     def unfished(self, rates: Any) -> Any:
         return self._solve[0](rates, 0, 0)
 
-    def f_at(self, rates: Any, share: float) -> Any:
+    def f_at(self, share: float) -> Any:
         """The directed F that leaves `share` of the unfished MMB; with `f_step`, the first step at or above it."""
+        rates = self.outlook.steady_rates
         target = share * self.unfished(rates)
         f = ca.exp(
             falling_root(lambda log_f: self.mmb(rates, ca.exp(log_f)) - target, -LOG_F_LIMIT, LOG_F_LIMIT, halvings=20)
@@ -63,9 +64,9 @@ def per_recruit_curve(
     equilibrium: Equilibrium, theta: Array, inputs: Mapping[str, Array], f: Array
 ) -> dict[str, Array]:
     outlook = equilibrium.outlook
-    values = outlook.model.compile({"rates": outlook.rates, "recruits": outlook.mean_recruits.pick(SEX, 0).flat()})(
-        theta, inputs
-    )
+    values = outlook.model.compile(
+        {"rates": outlook.steady_rates, "recruits": outlook.mean_recruits.pick(SEX, 0).flat()}
+    )(theta, inputs)
     rates, levels = ca.DM(values["rates"]), ca.DM(f).T
     mmb, retained = (function(rates, levels).full().ravel() for function in (equilibrium.mmb, equilibrium.retained))
     recruits = values["recruits"][0]

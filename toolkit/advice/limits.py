@@ -33,13 +33,13 @@ def catch_limits(equilibrium: Equilibrium) -> dict[str, Any]:
     outlook = equilibrium.outlook
     outlook.check()
     advice, rates, fleets = outlook.advice, outlook.rates, outlook.model.settings.fleets
-    points = _tier_3(equilibrium) if advice.tier == 3 else _tier_4(outlook)
+    points = reference_points(equilibrium)
     bmsy, f_msy, numbers = points["bmsy"], points["f_msy"], outlook.numbers(advice.at)
     limit = overfishing_limit(outlook, numbers, rates, bmsy, f_msy, base_mortality(outlook) if advice.at else None)
     recruits = {
         sex: outlook.mean_recruits.pick(SEX, place).flat() for place, sex in enumerate(outlook.model.grid.labels[SEX])
     }
-    b0 = equilibrium.unfished(rates)
+    b0 = equilibrium.unfished(outlook.steady_rates)
     figures = {
         "bmsy": bmsy,
         "msst": bmsy / 2,
@@ -67,24 +67,22 @@ def catch_limits(equilibrium: Equilibrium) -> dict[str, Any]:
     return figures
 
 
-def finish(
-    advice: Advice, values: Mapping[str, float], errors: Mapping[str, float]
-) -> tuple[dict[str, tuple[float, float | None]], list[str]]:
-    """Each figure with its standard error, and the ABC, which under P* needs the OFL's; and any notes."""
+def why_not(advice: Advice, values: Mapping[str, float]) -> str | None:
+    """What keeps these figures from being advice, if anything."""
     if not all(math.isfinite(values[name]) for name in ("bmsy", "ofl")):
-        return {}, ["there is no advice: BMSY or the OFL is not a finite number"]
+        return "there is no advice: BMSY or the OFL is not a finite number"
     if advice.tier == 3 and abs(math.log(values["f_msy"])) > LOG_F_LIMIT - 1e-3:
-        return {}, [f"there is no advice: no directed F leaves {advice.spr_target:.0%} of the unfished MMB"]
-    basis = "ofl" if advice.abc_of == "total" else "ofl_retained"
-    ofl, se = values[basis], errors.get(basis)
-    share = 1 - (advice.abc_buffer or 0)
+        return f"there is no advice: no directed F leaves {advice.spr_target:.0%} of the unfished MMB"
+    return None
+
+
+def abc_share(advice: Advice, values: Mapping[str, float], errors: Mapping[str, float]) -> float:
+    """The ABC over the OFL: the smaller of the buffer's and P*'s. NaN if P* lacks the OFL's standard error."""
+    share, ofl = 1 - (advice.abc_buffer or 0), values[advice.abc_basis]
     if advice.p_star and ofl > 0:
-        log_sd = math.nan if se is None else math.sqrt(math.log1p((se / ofl) ** 2) + advice.extra_log_sd**2)
-        share = min(math.exp(NormalDist().inv_cdf(advice.p_star) * log_sd), share)
-    figures = [(name, (value, errors.get(name))) for name, value in values.items()]
-    figures.insert(list(values).index("ofl_retained") + 1, ("abc", (ofl * share, se and se * share)))
-    above = values.get("tac", 0) > ofl * share
-    return dict(figures), ["the State rule's catch is above the ABC"] * above
+        log_sd = math.sqrt(math.log1p((errors.get(advice.abc_basis, math.nan) / ofl) ** 2) + advice.extra_log_sd**2)
+        return min(math.exp(NormalDist().inv_cdf(advice.p_star) * log_sd), share)
+    return share
 
 
 def _of_large_males(field: Field) -> Any:
@@ -104,13 +102,11 @@ def base_mortality(outlook: Outlook) -> Any:
     return _of_large_males(m)
 
 
-def _tier_3(equilibrium: Equilibrium) -> dict[str, Any]:
-    rates = equilibrium.outlook.rates
-    f_msy, f_40 = (equilibrium.f_at(rates, share) for share in (equilibrium.outlook.advice.spr_target, 0.4))
-    return {"bmsy": equilibrium.mmb(rates, f_msy), "f_msy": f_msy, "f_40": f_40}
-
-
-def _tier_4(outlook: Outlook) -> dict[str, Any]:
+def reference_points(equilibrium: Equilibrium) -> dict[str, Any]:
+    outlook = equilibrium.outlook
+    if outlook.advice.tier == 3:
+        f_msy = equilibrium.f_at(outlook.advice.spr_target)
+        return {"bmsy": equilibrium.mmb(outlook.steady_rates, f_msy), "f_msy": f_msy, "f_40": equilibrium.f_at(0.4)}
     first, last = outlook.model.settings.years
     bmsy = outlook.average(outlook.model.population.mmb, outlook.years.bmsy or (first, last - 1), slide=False)
     return {"bmsy": bmsy.flat(), "f_msy": outlook.advice.gamma * base_mortality(outlook)}

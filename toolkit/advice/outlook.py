@@ -38,6 +38,8 @@ class Outlook:
                 problems.append(
                     Problem(f"should lie within the model's years, {first}-{last}", key=("advice", "years", name))
                 )
+        if advice.regime and not first <= self.recruitment_years[0] <= self.recruitment_years[1]:
+            problems.append(Problem("leaves no years of recruitment in the model", key=("advice", "regime")))
         if not self.directed:
             problems.append(Problem("advice needs a fleet with directed = true", key=("advice",)))
         problems.raise_any()
@@ -50,6 +52,7 @@ class Outlook:
         """The mean over a window of years; by default, the advice year's value.
 
         In a retrospective run the window's end moves back with the peel, and its start too if `slide`.
+        The windows that do not slide are those behind BMSY, whose start a regime replaces.
         """
         if field.shape[YEAR] == 1:
             return field
@@ -57,7 +60,11 @@ class Outlook:
         first, last = window or (years[-1], years[-1])
         peel = years[-1] - self.model.last_year
         end = ca.fmax(last - peel, years[0])
-        start = first - peel if slide else ca.fmin(first, end)
+        start = (
+            first - peel
+            if slide
+            else ca.fmin(ca.if_else(self.model.reference_start, self.model.reference_start, first), end)
+        )
         inside = (ca.DM(years) >= start) * (ca.DM(years) <= end)
         weights = Field.symbolic(inside, along(YEAR, np.arange(len(years)))).only(along(YEAR, years <= last))
         return (field * weights).sum([YEAR]) / weights.only(field.known).sum([YEAR])
@@ -81,15 +88,37 @@ class Outlook:
         )
         return rates | {name: f / total for name, f in floor.items()}
 
-    @cached_property
-    def mean_recruits(self) -> Field:
-        """By sex. Unless the years are given, the newest estimate, which rests on a single survey, is left out."""
+    @property
+    def recruitment_years(self) -> tuple[int, int]:
+        """Unless the years are given, the newest estimate, which rests on a single survey, is left out."""
+        first, last = self.model.settings.years
+        known = self.model.grid.years[(self.model.scope.lookup("recruitment").value != 0).any(axis=0).ravel()]
+        unseen, regime = 1 if self.model.settings.recruits_seen_at_once else 2, self.advice.regime
+        start, end = self.years.recruitment or (int(known[0]) if len(known) else first, max(last - unseen, first))
+        return regime.break_year + regime.lag if regime else start, end
+
+    def recruits_over(self, window: tuple[int, int]) -> Field:
         scope, given = self.model.scope, self.advice.recruitment
         numbers = scope.lookup("recruitment") if given is None else scope.evaluate(given, "advice", "recruitment")
-        first, last = self.model.settings.years
-        unseen = 1 if self.model.settings.recruits_seen_at_once else 2
-        mean = self.average(numbers, self.years.recruitment or (first, max(last - unseen, first)), slide=False)
-        return scope.complete(mean, "advice", "years", "recruitment")
+        return scope.complete(self.average(numbers, window, slide=False), "advice", "years", "recruitment")
+
+    @cached_property
+    def mean_recruits(self) -> Field:
+        """By sex."""
+        return self.recruits_over(self.recruitment_years)
+
+    @cached_property
+    def steady_rates(self) -> Any:
+        """`rates` with mean recruitment."""
+        sizes, place = (
+            self.average(self.model.scope.lookup("recruit_sizes"), self.years.growth),
+            self.places("recruits"),
+        )
+        return ca.vertcat(
+            self.rates[: place.start],
+            self.model.population.columns(self.mean_recruits * sizes, 1),
+            self.rates[place.stop :],
+        )
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -100,7 +129,7 @@ class Outlook:
             for name in ("growth", "molt_probability", "maturation", "weight", "mature")
         }
         fields["natural_mortality"] = self.average(get("natural_mortality"), years.natural_mortality)
-        fields["recruits"] = self.mean_recruits * self.average(get("recruit_sizes"), years.growth)
+        fields["recruits"] = self.average(get("recruits"))
         fields["legal"] = (
             self.average(get("legal"), years.growth) if self.model.settings.biology.legal is not None else Field.of(0)
         )
@@ -141,7 +170,7 @@ class Outlook:
 
     def places(self, name: str) -> slice:
         """Where one of `fields` lies in `rates`."""
-        sizes = {n: symbol.numel() for n, symbol in self.model.population.dynamics.symbols(list(self.fields)).items()}
+        sizes = {field: self.model.population.dynamics.length(field) for field in self.fields}
         start = sum(list(sizes.values())[: list(sizes).index(name)])
         return slice(start, start + sizes[name])
 

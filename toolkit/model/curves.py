@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import TYPE_CHECKING
@@ -97,7 +98,9 @@ def _in_years(scope: Scope, x: Field, first: Field | None, last: Field | None) -
     x = x.only(along(YEAR, (years >= low) & (years <= high)))
     if not x.known.any():
         raise InputError(f"there is no value in {low}-{high}")
-    return x * scope.active, scope.active.only(x.known)
+    late = not x.pick(YEAR, -1).known.any()  # known only a year later
+    active = Field.of(along(YEAR, years + late)).combine(scope.last_year, operator.le)
+    return x * active, active.only(x.known)
 
 
 def sum_years(scope: Scope, x: Field, first: Field | None = None, last: Field | None = None) -> Field:

@@ -52,8 +52,11 @@ class Dynamics:
     def events(self) -> dict[str, Event]:
         return dict(zip(self.grid.settings.event_names, self.grid.settings.events, strict=True))
 
+    def length(self, name: str) -> int:
+        return int(self.transitions.sum()) if name == "growth" else self.n_cells
+
     def symbols(self, names: list[str]) -> dict[str, Any]:
-        return {n: ca.SX.sym(n, int(self.transitions.sum()) if n == "growth" else self.n_cells) for n in names}
+        return {n: ca.SX.sym(n, self.length(n)) for n in names}
 
     def step(self, numbers: Any, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
         """The numbers at the start of each event, with exact fleets' harvest rates; and next year's numbers."""

@@ -30,9 +30,9 @@ _COMPARISONS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, 
 class Scope:
     """The names that formulas may use. Each is worked out when first needed, and only once."""
 
-    def __init__(self, grid: Grid, active: Field) -> None:
+    def __init__(self, grid: Grid, last_year: Field) -> None:
         self.grid = grid
-        self.active = active  # 1 in each year, or 0 in those that a retrospective run has peeled
+        self.last_year = last_year  # the advice year, which a retrospective run moves back
         self._recipes: dict[str, Callable[[], Field]] = {}
         self._values: dict[str, Field] = {}
         self._pending: list[str] = []

@@ -43,6 +43,7 @@ class Term:
     nll: Any
     emphasis: float = 1
     outputs: dict[str, Any] = field(default_factory=dict)
+    lag: int = 0  # 1 if a year's row is known only at the next year's survey, as a catch is
 
     @property
     def component(self) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -31,7 +32,7 @@ class Model:
 
     def __init__(self, settings: ModelSettings, data: ModelData) -> None:
         check_references(settings)
-        constants = Scope(Grid(settings), Field.of(along(YEAR, np.ones(len(Grid(settings).years)))))
+        constants = Scope(Grid(settings), Field.of(settings.years[1]))
         tables = _tables(constants.grid, data)
         _define_names(constants, tables)
         self.data, self.notes = prepare(data, constants)
@@ -40,14 +41,15 @@ class Model:
         self.parameters = Parameters(self.settings.parameters, self.grid)
         self.inputs = Inputs()
         self.last_year = self.inputs.add("last_year", self.grid.years[-1])
-        places = along(YEAR, np.arange(len(self.grid.years)))
-        self.scope = Scope(self.grid, Field.symbolic(ca.DM(self.grid.years) <= self.last_year, places))
+        regime = settings.advice and settings.advice.regime
+        self.reference_start = self.inputs.add("reference_start", regime.break_year + regime.lag if regime else 0)
+        self.scope = Scope(self.grid, Field.symbolic(self.last_year, along(YEAR, [0])))
         self.population = Population(self.scope, self.data)
         _define_names(self.scope, tables)
         for name in self.parameters.declared:
             with setting("parameters", name):
                 self.scope.define(name, partial(self.parameters.field, name))
-        self.terms = self._terms()
+        self.terms = [replace(term, lag=self._lag(term)) for term in self._terms()]
         self.weighted = {term.component: self._weigh(term) for term in self.terms}
         self.objective = self.compile({"objective": sum(ca.sum1(nll) for nll in self.weighted.values())})
 
@@ -76,11 +78,34 @@ class Model:
         problems.raise_any()
         return terms
 
+    def _lag(self, term: Term) -> int:
+        """A series with nothing in the advice year is peeled a year further, unless it is seen at the survey."""
+        if term.rows["year"].max() in (None, self.settings.years[1]):
+            return 0
+        series = self.series_of(term)
+        return 1 if series is None or series.fleet else int(not self._at_census(series.at or self.settings.census))
+
+    def series_of(self, term: Term) -> Any:
+        """The settings of a catch, index or composition; None for other terms."""
+        section = {"catch": "catches", "index": "indices", "composition": "compositions"}.get(term.kind)
+        return getattr(self.settings, section)[term.name] if section else None
+
+    def _at_census(self, event: str) -> bool:
+        """Whether an event finds the stock as the survey does, or before it."""
+        names, history, census = self.settings.event_names, self.population.history, self.settings.census
+        return history[event] is history[census] or names.index(event) < names.index(census)
+
+    @property
+    def mmb_lag(self) -> int:
+        """1 if the advice year's MMB waits on a catch that is not yet in the data."""
+        fished = any(self.settings.years[1] in rows["year"] for rows in self.data.catches.values())
+        return int(not fished and not self._at_census(self.settings.first_event("mating") or ""))
+
     def _weigh(self, term: Term) -> Any:
         """Each observation has a weight of 1, which a refit may change, and 0 once its year is peeled."""
         weight = self.inputs.add(f"{term.component}.weight", np.ones(term.rows.height))
         years = ca.DM(term.rows["year"].fill_null(0).to_list())
-        return term.nll * (weight * (years <= self.last_year) * term.emphasis)
+        return term.nll * (weight * (years + term.lag <= self.last_year) * term.emphasis)
 
     def compile(self, outputs: Mapping[str, Any]) -> Compiled:
         return Compiled(self.parameters.symbol, self.inputs.symbols, outputs)

@@ -165,7 +165,7 @@ def _warm_up(surface: Surface, start: Point, moving: Array, iterations: int) -> 
     return best
 
 
-def _positive(hessian: Array) -> Array:
+def positive_definite(hessian: Array) -> Array:
     """The same curvatures with their signs made positive, so that a step always leads downhill."""
     hessian = np.nan_to_num(hessian, posinf=0, neginf=0)
     scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-10))
@@ -178,7 +178,7 @@ def _curvature(surface: Surface, point: Point) -> Array:
     hessian = surface.hessian(point.x)
     free = np.ix_(~point.held, ~point.held)
     curvature = np.diag(np.maximum(np.abs(np.nan_to_num(np.diag(hessian))), 1e-10))
-    curvature[free] = _positive(hessian[free])
+    curvature[free] = positive_definite(hessian[free])
     return curvature
 
 

@@ -19,6 +19,7 @@ from .formula import Scope
 from .growth import growth_matrix
 from .observed import measure, unit_factor
 from .settings import Fleet
+from .special import share_removed
 
 CELL_AXES = [SEX, MATURITY, SHELL, SIZE]
 _SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
@@ -90,7 +91,7 @@ class Population:
         scope, catch, rows = self.scope, self.settings.catches[name], self.data.catches[name]
         removed = self.grid.field(rows).fill(0) * unit_factor(catch, self.grid) if rows.height else Field.of(0)
         weight = "weight" if measure(catch) == "biomass" else 1
-        scope.define(f"{fleet}.removed", lambda: removed * scope.active)
+        scope.define(f"{fleet}.removed", lambda: removed)
         scope.define(f"{fleet}.counted", lambda: self.selected(fleet, catch.part) * scope.evaluate(weight))
         scope.define(f"{fleet}.f", lambda: self.history[f"{fleet}.f"].rearranged(lambda array: array[:1, :1, :1, :1]))
 
@@ -183,6 +184,23 @@ class Population:
             found = np.broadcast_to(total.value, wrong.shape)[wrong][0]
             with setting("events"):
                 raise InputError(f"the durations add to {found:g} for {self.grid.describe(wrong)}, not to year_length")
+
+    def catches(self) -> dict[str, Field]:
+        """By year: the biomass that all fleets retain and kill, and the directed fleets' F on large males."""
+        get, zero = self.scope.lookup, Field.of(np.zeros(self.scope.lookup("year").shape))
+        retained = dead = directed = zero
+        for name, fleet in self.settings.fleets.items():
+            event, exact = self.settings.event_of(name), name in self.settings.removals
+            exposed = (
+                self.history[event]
+                * (get("weight") * get(f"{name}.f"))
+                * (1 if exact else share_removed(get(f"{event}.z")))
+            )
+            retained += (exposed * self.selected(name, "retained")).sum(CELL_AXES)
+            dead += (exposed * get(f"{name}.vulnerability")).sum(CELL_AXES)
+            f = get(f"{name}.f").pick(SEX, 0).pick(MATURITY, -1).pick(SHELL, 0).pick(SIZE, -1)
+            directed += (-(1 - f).log() if exact else f) * fleet.directed
+        return {"retained": retained, "dead": dead, "directed_f": directed}
 
     def unfished_mmb(self) -> Field:
         """Dynamic B0: the same start and recruits, with no fishing."""

@@ -15,6 +15,7 @@ from .field import SEX, Array, Field
 from .grid import GROUPS
 from .model import Model
 from .population import CELL_AXES
+from .residuals import PEARSON
 
 SERIES = (
     "mmb",
@@ -54,7 +55,7 @@ class Report:
             series["legal_biomass"] = population.total(survey, "legal", "weight", sex="male")
         if settings.sexes == 2:
             series["mature_females"] = population.total(survey, "mature", sex="female")
-        return series
+        return series | population.catches()
 
     def _schedules(self) -> dict[tuple[str, str | None], Field]:
         """Rates by quantity and owner, each over the axes along which it varies."""
@@ -99,6 +100,11 @@ class Report:
             columns |= {f"{name}_se": se.get(name, blank) + 0 * columns[name]} if name in _WITH_SE else {}
         return pl.DataFrame(columns).fill_nan(None).head(len(blank) - (not self.model.settings.report_advice_year))
 
+    def catch(self, values: Mapping[str, Array]) -> pl.DataFrame:
+        """The estimated catch and directed F of each year that has been fished."""
+        columns = {name: values[f"series.{name}"] for name in ("retained", "dead", "directed_f")}
+        return pl.DataFrame({"year": self.model.grid.years.astype(np.int32), **columns}).head(-1)
+
     def notes(self, values: Mapping[str, Array]) -> list[str]:
         overdrawn = {
             name: self.model.grid.years[cells > 0] for name, cells in values.items() if name.endswith(".overdrawn")
@@ -126,8 +132,7 @@ class Report:
             if term.kind == "index":
                 line = pl.DataFrame({"year": self.model.grid.years, "predicted": values[f"{term.component}.line"]})
                 table = line.fill_nan(None).join(table.drop("predicted"), on="year", how="left", maintain_order="left")
-            section = {"catch": self.model.settings.catches, "index": self.model.settings.indices}.get(term.kind)
-            unit = section[term.name].unit if section else "mm" if lognormal else None  # type: ignore[index]
+            unit = getattr(self.model.series_of(term), "unit", "mm" if lognormal else None)
             tables.append(
                 table.with_columns(
                     pl.col("year").cast(pl.Int32),
@@ -153,7 +158,9 @@ class Report:
             )
             for name, rows in self.model.data.compositions.items()
         ]
-        return _stack(tables, {"series": pl.String, **_CELL, **dict.fromkeys(names, pl.Float64)})
+        return _stack(tables, {"series": pl.String, **_CELL, **dict.fromkeys(names, pl.Float64)}).with_columns(
+            pearson=PEARSON
+        )
 
     def curves(self, values: Mapping[str, Array]) -> pl.DataFrame:
         tables = []

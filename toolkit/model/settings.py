@@ -264,6 +264,13 @@ class StateRule(Settings):
         return self
 
 
+class Regime(Settings):
+    """A break in productivity at a brood year: the years behind BMSY start with that brood's recruits."""
+
+    break_year: Year
+    lag: Annotated[int, Field(ge=0)]
+
+
 class Advice(Settings):
     tier: Literal[3, 4]
     abc_buffer: Annotated[float, Field(ge=0, lt=1)] | None = None
@@ -282,7 +289,12 @@ class Advice(Settings):
     beta: Share = 0.25
     years: AdviceYears = AdviceYears.model_construct()
     fleets: dict[str, AdviceFleet] = {}
+    regime: Regime | None = None
     state: StateRule | None = None
+
+    @property
+    def abc_basis(self) -> str:
+        return "ofl" if self.abc_of == "total" else "ofl_retained"
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -301,6 +313,7 @@ class Advice(Settings):
 class Fitting(Settings):
     max_gradient: PositiveFloat = 1e-3
     max_iterations: PositiveInt = 3000
+    francis_iterations: Annotated[int, Field(ge=0, le=50)] = 0
     restarts: Annotated[int, Field(ge=0, le=1000)] | None = None
 
 
