@@ -98,7 +98,8 @@ class Estimate:
         if self.converged is None:
             return "Evaluated at the given parameters, not fitted."
         if self.converged:
-            return f"Converged: the largest gradient is {self.point.max_gradient:.1g} and the Hessian is positive definite."
+            gradient = self.point.max_gradient
+            return f"Converged: the largest gradient is {gradient:.1g} and the Hessian is positive definite."
         failed = [check for check in self.checks if check.required and not check.passed]
         return "Did not converge. " + " ".join(f"The {c.check} check failed: {c.detail}. {c.remedy}" for c in failed)
 

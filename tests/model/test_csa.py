@@ -41,7 +41,6 @@ def test_the_five_runs_of_collie_et_al(data, run):
 
 def test_the_bootstrap_gives_the_published_cv(data):
     series = collie(data, "st_matthew", 3, bootstrap=200).series
-    print("mean CV", series["legal_numbers_cv"].mean())
     assert series["legal_numbers_cv"].mean() == pytest.approx(0.195, abs=0.025)  # 200 replicates: SE about 0.01
     reference = pl.read_csv(data / "csa/blue_king_collie2005/reference_fit.csv").filter(stock="st_matthew")
     close(series["legal_numbers"], reference["legal_million"], rel=1e-3)

@@ -43,7 +43,6 @@ def test_a_simulated_break_is_found_and_a_series_without_one_seldom_shows_one():
     )
     found = sum(abs(fits.sort("aicc")["break_year"][0] - 2000) <= 1 and fits["odds"][0] > 10 for fits in with_break)
     false = sum(fits["odds"][0] > 10 for fits in without)
-    print("found", found, "false", false)
     assert found >= 17 and false <= 3
 
 

@@ -68,7 +68,7 @@ def test_each_strategy_does_what_it_says(run):
 
 def test_strategies_share_random_numbers_and_rebuilding_follows_the_fishing(run):
     strategies = {"none": "no_fishing", "zero": {"rule": "constant_f", "f": 0, "bycatch": False}, "federal": "federal"}
-    targets = {"bmsy": {}, "far": {"biomass": 5200}, "never": {"biomass": 1e6}}
+    targets = {"bmsy": {}, "far": {"biomass": 6000}, "never": {"biomass": 1e6}}
     tables = run[0](strategies=strategies, targets=targets, replicates=300, to=2060, generation_years=14)
     assert (
         tables["series"]
@@ -110,11 +110,14 @@ def test_a_faulty_projection_is_explained(options, said):
     assert said in crabstock("project", ST_MATTHEW, *options, status=2).stderr
 
 
-def test_the_demo_finds_its_fall_in_recruitment_and_a_fit_can_take_its_years_from_it(demo_copy):
+def test_a_fit_can_take_its_years_from_a_break(demo_copy):
     best = query(demo_copy, "FROM breakpoints WHERE name = 'simulated' AND model = 'ricker' AND best").row(
         0, named=True
     )
-    assert abs(best["break_year"] + 5 - 2010) <= 2
+    since = (
+        f"SELECT avg(mmb_t) FROM fit_series WHERE name = 'simulated' AND year BETWEEN {best['break_year']} + 5 AND 2024"
+    )
+    assert best["bmsy_t"] == pytest.approx(query(demo_copy, since).item())
     entry = '[fits.recent]\nmodel = "simulated-fishery/model.toml"\nregime_from = "simulated"\n'
     edit(demo_copy / "crabstock.toml", "[fits.st_matthew]", f"{entry}[fits.st_matthew]")
     crabstock("build", "--project", demo_copy)

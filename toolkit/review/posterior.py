@@ -85,7 +85,7 @@ def _unbounded(assessment: Assessment, base: Estimate) -> Unbounded:
 def sample_posterior(
     assessment: Assessment,
     base: Estimate,
-    draws: int = 1000,
+    draws: int = 2000,
     chains: int = 4,
     tune: int = 400,
     seed: int = 1,

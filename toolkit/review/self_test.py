@@ -49,9 +49,7 @@ def simulate_data(assessment: Assessment, base: Estimate, random: np.random.Gene
                 model.data.compositions[term.name]["year"].to_numpy(), fitted, term.component, random
             )
         elif "log_sd" in term.outputs:
-            series: Any = {"catch": model.settings.catches, "index": model.settings.indices}.get(term.kind, {}).get(
-                term.name
-            )
+            series = model.series_of(term)
             sd, offset = fitted[f"{term.component}.log_sd"], getattr(series, "offset", 0)
             noise = random.lognormal(-(sd**2) / 2 * getattr(series, "bias_correction", 0), sd)
             unobserved = (base.inputs[key] == 0) & (getattr(series, "effort", None) is not None)

@@ -147,7 +147,7 @@ class SelfTestEntry(ReviewEntry):
 
 class PosteriorEntry(ReviewEntry):
     prefix = "posterior"
-    draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
+    draws: Annotated[int, Field(ge=10, le=100_000)] = 2000
     chains: Annotated[int, Field(ge=2, le=64)] = 4
     tune: Annotated[int, Field(ge=10, le=100_000)] = 400
     seed: NonNegativeInt = 1
