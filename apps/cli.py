@@ -7,20 +7,15 @@ import gc
 import os
 import pkgutil
 import sys
-from collections import Counter
 from importlib import import_module
 from typing import Any
 
 import click
 
-from crabstock.toolkit.errors import InputError, Problem
-from crabstock.warehouse.failures import BuildLockedError, NotConvergedError
+from crabstock.warehouse.failures import EXPECTED, exit_status
 
 from . import commands
-from .output import say
-
-BAD_INPUT, NOT_CONVERGED, LOCKED, SYSTEM_FAULT = 2, 3, 4, 1
-_SHOWN_PER_COLUMN = 25
+from .output import explain
 
 
 class Commands(click.Group):
@@ -35,32 +30,11 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except InputError as error:
-            _list_problems(error)
-            ctx.exit(BAD_INPUT)
-        except (NotConvergedError, BuildLockedError) as error:
-            say(f"error: {error}")
-            ctx.exit(NOT_CONVERGED if isinstance(error, NotConvergedError) else LOCKED)
         except BrokenPipeError:
             raise
-        except OSError as error:
-            say(f"error: {error}")
-            ctx.exit(SYSTEM_FAULT)
-
-
-def _list_problems(error: InputError) -> None:
-    """All problems, except that a long run of them in one column is cut short."""
-    seen: Counter[tuple[str | None, str | None]] = Counter()
-    for problem in error.problems:
-        place = (problem.file, problem.column)
-        seen[place] += not problem.key
-        if problem.key or seen[place] <= _SHOWN_PER_COLUMN:
-            say(f"error: {problem}")
-    for (file, column), count in seen.items():
-        if count > _SHOWN_PER_COLUMN:
-            say(f"error: {Problem(f'and {count - _SHOWN_PER_COLUMN} more like these', file, column=column)}")
-    if len(error.problems) > 1:
-        say(f"{len(error.problems)} problems in all.")
+        except EXPECTED as error:
+            explain(error)
+            ctx.exit(exit_status(error))
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -68,7 +42,8 @@ def _list_problems(error: InputError) -> None:
 def cli() -> None:
     """Crab stock assessment, from survey tows to catch advice. Start with `crabstock demo`.
 
-    Exit status: 0 done, 2 bad input, 3 a fit did not converge, 4 another build holds the lock.
+    Exit status: 0 done, 2 bad input, 3 a fit did not converge, 4 another build holds the lock,
+    5 a guard holds the build.
     """
 
 

@@ -12,6 +12,7 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 project = click.option("--project", type=FOLDER, default=".", help="The project's folder.  [default: here]")
+snapshot = click.option("--snapshot", metavar="TAG|NUMBER", help="[default: the one in service]")
 output_format = click.option(
     "--format",
     "form",
@@ -26,8 +27,9 @@ date_order = click.option(
 
 
 def dialect(command: Callable[..., Any]) -> Callable[..., Any]:
-    """--decimal, --delimiter and --encoding, for files in which detection is not enough."""
+    """Options for files in which detection is not enough."""
     for option in (
+        click.option("--sheet", help="The sheet of a workbook, or data frame of an R file.  [default: detected]"),
         click.option("--encoding", help="The files' encoding.  [default: detected]"),
         click.option("--delimiter", help="The files' field separator.  [default: detected]"),
         click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark.  [default: detected]"),

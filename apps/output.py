@@ -8,16 +8,19 @@ import math
 import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from crabstock.toolkit.errors import InputError, Problem
+
 if TYPE_CHECKING:
     import polars as pl
 
-_TERMINAL_ROWS = 1000
+_TERMINAL_ROWS, _SHOWN_PER_COLUMN = 1000, 25
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -33,6 +36,22 @@ def say(text: str = "") -> None:
 def warn(notes: Iterable[str]) -> None:
     for note in notes:
         say(f"note: {note}")
+
+
+def explain(error: BaseException) -> None:
+    """Every problem, except that a long run of them in one column is cut short."""
+    problems = error.problems if isinstance(error, InputError) else [Problem(str(error))]
+    seen: Counter[tuple[str | None, str | None]] = Counter()
+    for problem in problems:
+        place = (problem.file, problem.column)
+        seen[place] += not problem.key
+        if problem.key or seen[place] <= _SHOWN_PER_COLUMN:
+            say(f"error: {problem}")
+    for (file, column), count in seen.items():
+        if count > _SHOWN_PER_COLUMN:
+            say(f"error: {Problem(f'and {count - _SHOWN_PER_COLUMN} more like these', file, column=column)}")
+    if len(problems) > 1:
+        say(f"{len(problems)} problems in all.")
 
 
 def resolve(form: str | None) -> str:

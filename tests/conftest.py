@@ -7,7 +7,7 @@ for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
-from support import ROOT, crabstock  # noqa: E402
+from support import CRAB, PROJECT, ROOT, TOWS, crabstock, write  # noqa: E402
 
 DATA = Path(os.environ.get("CRAB_DATA") or ROOT.parent / "shared" / "data").absolute()
 os.environ["CRAB_DATA"] = str(DATA)
@@ -55,3 +55,9 @@ def demo(built):
 def demo_copy(demo, tmp_path):
     """A built demo that a test may change."""
     return Path(shutil.copytree(demo, tmp_path / "demo"))
+
+
+@pytest.fixture
+def project(tmp_path):
+    """Two tows and one crab, not yet built."""
+    return write(tmp_path, crabstock__toml=PROJECT, tows__csv=TOWS, crab__csv=CRAB)

@@ -68,3 +68,20 @@ def close(found, expected, rel=0.0, abs=0.0):
     found, expected = np.asarray(found, float), np.asarray(expected, float)
     assert found.size and (found.shape == expected.shape or not expected.ndim)
     np.testing.assert_allclose(found, expected, rtol=rel, atol=abs, equal_nan=False)
+
+
+PROJECT = """
+[sources.tows]
+path = "tows.csv"
+layout = "tows"
+[sources.crab]
+path = "crab.csv"
+layout = "specimens"
+[surveys.trawl]
+tows = "tows"
+specimens = "crab"
+[indices.all]
+survey = "trawl"
+"""
+TOWS = "tow_id,year,stratum,stratum_area_km2,area_swept_km2\n1,2000,a,100,0.5\n2,2000,a,100,0.5\n"
+CRAB = "tow_id,sex,size_mm,sampling_factor\n1,male,100,3\n"

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import filelock
+from crabstock.toolkit.errors import InputError, Problem, Problems
 
-from crabstock.toolkit.errors import Problems
-
-from .failures import BuildLockedError, NotConvergedError
+from . import history, inputs
+from .config import shown
+from .diff import compare
+from .failures import BuildHeldError, NotConvergedError
+from .guards import tripped
 from .pipeline import Pipeline, fingerprint
 from .project import load_project
-from .snapshot import STATE_FOLDER, current_snapshot, publish, write_atomically
-from .store import build_history, write_snapshot
+from .runs import recorded
+from .store import build_history, other_files, write_snapshot
 
-__all__ = ["Build", "build", "check"]
+__all__ = ["Build", "build"]
 
 
 @dataclass(frozen=True)
@@ -41,23 +40,74 @@ def build(
 ) -> Build:
     """Bring a project's snapshot up to date. Refits run on `jobs` cores, or on the Dask cluster at `scheduler`.
 
-    Raises InputError, NotConvergedError or BuildLockedError; the snapshot in service then stays as it was.
+    Raises InputError, NotConvergedError, BuildHeldError or BuildLockedError; the snapshot in service then stays as
+    it was.
     """
     folder = Path(project)
-    if not (folder / STATE_FOLDER).is_dir():
-        load_project(folder)  # leave nothing behind in a folder that is no project
-    with _only_builder(folder), _recorded(folder):
+    if not (folder / history.PROJECT_FILE).is_file() and not (folder / history.STATE_FOLDER).is_dir():
+        load_project(folder)  # raises, and leaves nothing behind in a folder that is no project
+    with history.only_writer(folder), recorded(folder) as run:
+        history.sweep(folder)
         pipeline = Pipeline(load_project(folder), progress, store=True, jobs=jobs, scheduler=scheduler)
-        _run_steps(pipeline)
+        try:
+            _run_steps(pipeline)
+        except InputError:
+            _require_still_inputs()  # a file that is being copied has faults that it will not have once it is whole
+            raise
         _require_convergence(pipeline)
-        key = fingerprint([pipeline.project.document.text, list(pipeline.results.values())])
-        history = build_history(folder)
-        if changed := history is None or history["inputs_sha"][-1] != key:
-            progress("writing the snapshot")
-            publish(folder, write_snapshot(pipeline, key, history))
+        run["steps_run"] = [".".join(place) for place, result in pipeline.results.items() if result.ran]
+        try:
+            changed = _put_in_service(pipeline)
+        finally:
+            history.sweep(folder)
+            history.prune(folder, pipeline.project.settings.keep_snapshots)
         pipeline.prune()
-        ran = [".".join(place) for place, result in pipeline.results.items() if result.ran]
-        return Build(current_snapshot(folder), changed, ran, notes_of(pipeline))
+        snapshot = history.find(folder).path
+        run |= {"outcome": "built" if changed else "unchanged", "snapshot": snapshot.name}
+        return Build(snapshot, changed, run["steps_run"], notes_of(pipeline))
+
+
+def _put_in_service(pipeline: Pipeline) -> bool:
+    """Write and publish a snapshot, unless one with these inputs is in service, or is held, or a guard trips."""
+    project, folder = pipeline.project, pipeline.project.folder
+    key = fingerprint(
+        [
+            project.document.text,
+            sorted((place, r.key) for place, r in pipeline.results.items()),
+            other_files(pipeline).rows(),
+        ]
+    )
+    _require_still_inputs()
+    current, held = (
+        next((s for s in history.snapshots(folder) if getattr(s, state)), None) for state in ("current", "held")
+    )
+    served, waiting = build_history(current), build_history(held)
+    if served is not None and served["inputs_sha"][-1] == key:
+        history.release_hold(folder)
+        return False
+    if held and waiting is not None and waiting["inputs_sha"][-1] == key:
+        raise _held(held.held or "")
+    pipeline.progress("writing the snapshot")
+    path = write_snapshot(pipeline, key, served)
+    guarded = current and served is not None and project.settings.guards.any
+    if current and guarded and (reason := "\n".join(tripped(project.settings.guards, compare(current.path, path)))):
+        history.hold(folder, path, reason)
+        raise _held(reason)
+    history.publish(folder, path)
+    return True
+
+
+def _held(reason: str) -> BuildHeldError:
+    return BuildHeldError(
+        f"the build is kept, but not in service:\n{reason}\nSee `crabstock diff`; `crabstock accept` puts it in "
+        f"service."
+    )
+
+
+def _require_still_inputs() -> None:
+    """Results from two states of the files must not meet in one snapshot."""
+    if changed := inputs.changed_files(inputs.current().state):
+        raise InputError(Problem("changed during the build; build again", shown(Path(file))) for file in changed)
 
 
 def check(project: str | os.PathLike[str] = ".", *, progress: Callable[[str], None] = lambda _: None) -> Pipeline:
@@ -99,37 +149,3 @@ def _require_convergence(pipeline: Pipeline) -> None:
 def notes_of(pipeline: Pipeline) -> list[str]:
     results = [(place, result) for place, result in pipeline.results.items() if "meta.notes" in result.tables]
     return [f"{'.'.join(place)}: {note}" for place, result in results for note in result["meta.notes"]["note"]]
-
-
-@contextmanager
-def _only_builder(folder: Path) -> Iterator[None]:
-    (folder / STATE_FOLDER).mkdir(exist_ok=True)
-    lock = filelock.FileLock(folder / STATE_FOLDER / "lock", blocking=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise BuildLockedError(f"another build of {folder.absolute()} is running; try again when it ends") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _recorded(folder: Path) -> Iterator[None]:
-    """Leave the outcome where `status` finds it, since a failed build writes no snapshot."""
-
-    def record(outcome: str, message: str = "") -> None:
-        run = {
-            "finished_at": datetime.now(UTC).isoformat(timespec="seconds"),
-            "outcome": outcome,
-            "message": message[:5000],
-        }
-        write_atomically(folder / STATE_FOLDER / "last_run.json", json.dumps(run))
-
-    try:
-        yield
-    except Exception as error:
-        record("failed", str(error))
-        raise
-    record("succeeded")

@@ -14,6 +14,8 @@ from typing import Any
 
 from crabstock.toolkit.errors import InputError, Key, Problem
 
+from . import inputs, limits
+
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 
@@ -25,11 +27,27 @@ def shown(path: Path, folder: Path | None = None) -> str:
     return (whole.relative_to(base) if whole.is_relative_to(base) else whole).as_posix()
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def _opening(path: Path, most: int) -> Iterator[None]:
+    inputs.depend_on(path)
     try:
-        return path.read_bytes()
+        if path.stat().st_size > most:
+            raise InputError(Problem(f"is larger than the limit of {most >> 20} MB", shown(path)))
+        yield
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", shown(path))) from None
+
+
+def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    with _opening(path, most):
+        inputs.current().read.append((inputs.current().reader, path))
+        return path.read_bytes()
+
+
+def file_digest(path: Path) -> str:
+    with _opening(path, limits.FILE_BYTES):
+        inputs.current().read.append((inputs.current().reader, path))
+        return inputs.digest(path)
 
 
 def to_utf8(data: bytes, file: str, encoding: str | None = None) -> bytes:
@@ -58,7 +76,7 @@ class Document:
 
     @staticmethod
     def read(path: Path) -> Document:
-        text = re.sub("\r\n?", "\n", to_utf8(read_bytes(path), shown(path)).decode())
+        text = re.sub("\r\n?", "\n", to_utf8(read_bytes(path, limits.SETTINGS_BYTES), shown(path)).decode())
         try:
             return Document(path, text, tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -132,9 +150,20 @@ def expand_path(text: str, folder: Path) -> Path:
             raise InputError(f"the environment variable {match[1]} is not set")
         # A relative folder in a variable was typed in a shell, so it starts from the shell's folder.
         given = os.environ[match[1]]
+        inputs.current().variables.add(match[1])
         return str(Path(given).absolute()) if match.start() == 0 and Path(given).exists() else given
 
-    return folder / os.path.expanduser(re.sub(r"\$\{(\w+)\}", value, text))  # noqa: PTH111 - leaves an unknown ~user alone
+    if "\0" in text or len(text) > 4000:
+        raise InputError("this is not a path")
+    path = folder / os.path.expanduser(re.sub(r"\$\{(\w+)\}", value, text))  # noqa: PTH111 - leaves an unknown ~user alone
+    inputs.depend_on(path)
+    return path
+
+
+def one_file(text: str, folder: Path) -> Path:
+    if (path := expand_path(text, folder)) not in inputs.matching(path):
+        raise InputError(f"there is no file {shown(path)}")
+    return path
 
 
 def find_files(patterns: str | list[str], folder: Path) -> list[Path]:
@@ -142,9 +171,7 @@ def find_files(patterns: str | list[str], folder: Path) -> list[Path]:
     found: list[Path] = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         path = expand_path(pattern, folder)
-        wild = next((i for i, part in enumerate(path.parts) if not Path(*path.parts[: i + 1]).exists()), None)
-        matches = [path] if wild is None else sorted(Path(*path.parts[:wild]).glob(str(Path(*path.parts[wild:]))))
-        if not (files := [match for match in matches if match.is_file() and not match.name.startswith("~$")]):
+        if not (files := inputs.matching(path)):
             raise InputError(f"no file matches {shown(path)}")
         found += files
     return list({path.resolve(): path for path in found}.values())

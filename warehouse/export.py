@@ -12,8 +12,8 @@ from crabstock.toolkit.errors import InputError, Problem, unknown
 
 from .confidential import released
 from .gmacs.blocks import data_blocks
+from .history import write_atomically
 from .schema import literal
-from .snapshot import write_atomically
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

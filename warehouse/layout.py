@@ -60,6 +60,7 @@ class Dialect(Settings):
     """How a file is spelled. Each is detected unless it is set."""
 
     encoding: str | None = None
+    sheet: str | None = None
     delimiter: Annotated[str, Field(pattern=r"^[\t -~]$")] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["mdy", "dmy", "ymd"] | None = None

@@ -10,18 +10,19 @@ from typing import Any
 
 import polars as pl
 
-from crabstock.toolkit.csa import COLUMNS, Csa, csa_model, is_weighed
+from crabstock.toolkit.csa import Csa, csa_model, is_weighed
 from crabstock.toolkit.errors import InputError, Problems, setting, unknown
 from crabstock.toolkit.model import ModelData, ModelSettings
 from crabstock.toolkit.model.settings import Catch, Index
 
-from .config import expand_path, located, shown
-from .layout import Layout, Origin, own_names
+from .config import located, one_file, shown
+from .layout import Dialect, Layout, Origin, own_names
 from .model_file import SERIES_SECTIONS, CsaFileSettings, ModelFile
 from .pipeline import Pipeline
 from .reader import Request, read_file
 from .references import DataFile, DataReference, from_project
-from .tables import NAME, YEAR, Column, Table
+from .steps.sources import source_of
+from .tables import NAME, TABLES, YEAR, Column, Table
 
 _NUMBER, _WHOLE = Column("number"), Column("integer")
 _KEYS = {
@@ -55,7 +56,7 @@ _TABLES = {
         ("year", "mmb", "recruits"),
         key=("year",),
     ),
-    "csa": Table({"year": YEAR, **dict.fromkeys(COLUMNS, _NUMBER)}, ("year",), key=("year",)),
+    "csa": TABLES["csa_inputs"],
     "tables": Table({**_KEYS, "value": _NUMBER}, ("value",)),
     "parameters": Table(
         {
@@ -87,9 +88,7 @@ def read_data(path: Path, section: str, reference: DataFile | None = None) -> pl
     origins = {
         name: own for name, own in origins.items() if name in named or name not in reference.where or name == "year"
     }
-    layout = Layout(
-        columns=origins, required=list(named), **reference.model_dump(include={"encoding", "delimiter", "decimal"})
-    )
+    layout = Layout(columns=origins, required=list(named), **reference.model_dump(include=set(Dialect.model_fields)))
     rows = read_file(path, Request(table, layout, reference.where))
     if rows.is_empty():
         raise InputError(f"where matches no row of {shown(path)}")
@@ -156,9 +155,7 @@ def _fetch(
             return from_project(project(), reference, section, entry, model.settings)  # type: ignore[arg-type]
         if model.gmacs and document is model.documents[-1]:
             return model.gmacs.files[reference.file]
-        if not (path := expand_path(reference.file, document.path.parent)).is_file():
-            raise InputError(f"there is no file {shown(path)}")
-        return read_data(path, section, reference)
+        return read_data(one_file(reference.file, document.path.parent), section, reference)
 
 
 def _load_csa(model: ModelFile, own: CsaFileSettings, project: Callable[[], Pipeline]) -> LoadedModel:
@@ -169,6 +166,10 @@ def _load_csa(model: ModelFile, own: CsaFileSettings, project: Callable[[], Pipe
         if entry.data
         else pl.DataFrame(schema={"year": pl.Int32})
     )
+    if entry.source:
+        with located(*model.documents), setting("csa", "source"):
+            result, rows = source_of(project(), entry.source, "csa_inputs")
+        table = result[rows]
     for name, source in entry.series.items():
         if isinstance(source, DataReference):
             section, series = (
@@ -187,7 +188,7 @@ def _load_csa(model: ModelFile, own: CsaFileSettings, project: Callable[[], Pipe
     with located(*model.documents), setting("csa"):
         surveyed = table.drop_nulls("post")["year"].to_list() if "post" in table else []
         if not surveyed:
-            raise InputError("needs data, or a series for each stage")
+            raise InputError("needs data, a source, or a series for each stage")
         if entry.series:  # named series have no rows for years without a survey or a catch
             years = pl.DataFrame({"year": range(min(surveyed), max(surveyed) + 1)}, {"year": pl.Int32})
             table = years.join(table, on="year", how="left")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, get_origin
+from typing import TYPE_CHECKING, Any, Literal, Self, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from crabstock.toolkit.csa import COLUMNS, Csa
 from crabstock.toolkit.errors import InputError, Problem, setting
@@ -24,7 +24,7 @@ from crabstock.toolkit.model.settings import (
 )
 from crabstock.toolkit.settings import Settings, parse_settings, settings_in
 
-from .config import Document, expand_path, located, shown
+from .config import Document, located, one_file
 from .references import DataReference
 
 if TYPE_CHECKING:
@@ -62,7 +62,14 @@ class IncrementsEntry(Increments):
 
 class CsaEntry(Csa):
     data: DataReference | None = None
+    source: str | None = None
     series: dict[Literal[COLUMNS], float | DataReference] = {}  # type: ignore[valid-type]
+
+    @model_validator(mode="after")
+    def _has_one_table(self) -> Self:
+        if self.data and self.source:
+            raise ValueError("give data or source, not both")
+        return self
 
 
 class CsaFileSettings(Settings):
@@ -110,9 +117,7 @@ def load_model(path: Path, units: GmacsUnits | None = None, values: Path | None 
         if (base := documents[-1].settings.get("base")) is None:
             break
         with located(documents[-1]), setting("base"):
-            path = expand_path(str(base), path.parent)
-            if not path.is_file():
-                raise InputError(f"there is no file {shown(path)}")
+            path = one_file(str(base), path.parent)
             if any(path.resolve() == document.path.resolve() for document in documents):
                 raise InputError("a model cannot be its own base")
     else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Mapping
@@ -19,8 +20,9 @@ from pydantic import BaseModel
 from crabstock.toolkit.errors import InputError, setting, unknown
 from crabstock.toolkit.settings import Settings
 
+from . import inputs
 from .config import located
-from .snapshot import STATE_FOLDER
+from .history import STATE_FOLDER
 
 if TYPE_CHECKING:
     from .project import Project
@@ -74,7 +76,7 @@ def code_version() -> str:
     return digest.hexdigest()
 
 
-def fingerprint(inputs: Any) -> str:
+def fingerprint(parts: Any) -> str:
     def plain(item: Any) -> Any:
         if isinstance(item, pl.DataFrame):
             return item.drop("file", "line", strict=False).write_csv()
@@ -82,7 +84,18 @@ def fingerprint(inputs: Any) -> str:
             return item.key
         return item.model_dump() if isinstance(item, BaseModel) else str(item)
 
-    return hashlib.sha256(json.dumps([code_version(), inputs], default=plain).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps([code_version(), parts], default=plain).encode()).hexdigest()[:32]
+
+
+def write_parquet(table: pl.DataFrame, path: Path) -> None:
+    """On the disk before this returns. A failure, as on a full disk, is an OSError."""
+    with path.open("wb") as file:
+        try:
+            table.write_parquet(file, compression="lz4")
+        except pl.exceptions.ComputeError as error:
+            raise OSError(f"cannot write {path}: {error}") from None
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def notes_table(notes: Iterable[str]) -> dict[str, pl.DataFrame]:
@@ -101,6 +114,7 @@ class Pipeline:
     scheduler: str | None = None
     kept: dict[str, Any] = field(default_factory=dict)  # what steps share without storing it, such as compiled models
     results: dict[tuple[str, str], Result] = field(default_factory=dict)
+    needs: dict[tuple[str, str], set[tuple[str, str]]] = field(default_factory=dict)  # the entries that each uses
     _steps: dict[tuple[str, str], Step | InputError] = field(default_factory=dict)
 
     @property
@@ -119,8 +133,11 @@ class Pipeline:
         return entries[name]
 
     def result(self, section: str, name: str, *, verify: bool = True) -> Result:
-        entry, place = self.entry(section, name), (section, name)
+        entry, place, seen = self.entry(section, name), (section, name), inputs.current()
+        asker = seen.reader
+        self.needs.setdefault(asker, set()).add(place)
         if place not in self._steps:
+            seen.reader = place
             try:
                 with located(self.project.document), setting(section, name):
                     self._steps[place] = InputError("depends on itself")
@@ -129,6 +146,8 @@ class Pipeline:
                 self._steps[place] = step
             except InputError as error:
                 self._steps[place] = error
+            finally:
+                seen.reader = asker
         step = self._steps[place]
         if isinstance(step, InputError):
             raise step
@@ -151,7 +170,7 @@ class Pipeline:
         draft = self.cache / f"draft-{uuid.uuid4().hex}"
         draft.mkdir(parents=True)
         for name, table in tables.items():
-            table.write_parquet(draft / f"{name}.parquet", compression="lz4")
+            write_parquet(table, draft / f"{name}.parquet")
         draft.rename(folder)  # a result appears whole or not at all
         return Result(key, {name: folder / f"{name}.parquet" for name in sorted(tables)}, ran=True)
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import NonNegativeInt
+from pydantic import Field, NonNegativeInt
 
 from crabstock.toolkit.errors import InputError, Problem, Problems, unknown
 from crabstock.toolkit.settings import Settings, parse_settings
 
 from .config import Document, located, shown
+from .guards import Guards
+from .history import PROJECT_FILE
+from .inputs import depend_on
 from .layout import Layout, with_declared
-from .snapshot import PROJECT_FILE
 from .steps import reviews
 from .steps.cpue import CpueEntry
 from .steps.fisheries import CatchCompositionEntry, Fishery
@@ -33,6 +35,8 @@ class ProjectSettings(Settings):
     format: Literal[1] = 1
     title: str = ""
     min_vessels: NonNegativeInt = 3
+    keep_snapshots: Annotated[int, Field(ge=2)] = 10
+    guards: Guards = Guards.model_construct()
     stocks: dict[str, Stock] = {}
     layouts: dict[str, Layout] = {}
     sources: dict[str, Source] = {}
@@ -63,7 +67,7 @@ class Project:
 
 
 def load_project(folder: Path) -> Project:
-    path = folder / PROJECT_FILE
+    depend_on(path := folder / PROJECT_FILE)
     if not path.is_file():
         raise InputError(
             Problem("there is no project here; start one with `crabstock init`, or pass --project", shown(path))

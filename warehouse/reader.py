@@ -182,7 +182,7 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pl.DataFrame, pl.DataFr
     numeric = [
         text[h] for name, (_, headings) in bound.items() if table.columns[name].dtype.is_numeric() for h in headings
     ]
-    decimal = request.layout.decimal or cells.decimal_mark(numeric, sheet.delimiter)
+    decimal = "." if sheet.converted else request.layout.decimal or cells.decimal_mark(numeric, sheet.delimiter)
     if decimal is None:
         raise InputError(
             Problem(

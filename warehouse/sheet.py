@@ -14,7 +14,9 @@ import polars as pl
 from crabstock.toolkit.errors import InputError, Problem
 
 from .config import to_utf8
+from .containers import as_text
 from .layout import Dialect, fold
+from .limits import COLUMNS
 
 _DELIMITERS = ",\t;|"
 _HEADER_SEARCH_LINES = 60
@@ -28,6 +30,7 @@ class Sheet:
     delimiter: str
     header_line: int
     headings: list[str]
+    converted: bool = False  # from a format that holds numbers as such, so the decimal mark is ours
     places: dict[str, list[int]] = field(init=False)  # the columns under each folded heading
 
     def __post_init__(self) -> None:
@@ -156,7 +159,8 @@ def _regular_lines(data: bytes, start: int, delimiter: str, headings: list[str])
 
 def open_sheet(data: bytes, file: str, known: Collection[str], dialect: Dialect) -> Sheet:
     """The header is the line, near the top, with the most `known` folded headings; lines above it are titles."""
-    data = to_utf8(data, file, dialect.encoding)
+    data, converted = as_text(data, file, known, dialect.sheet)
+    data = data if converted else to_utf8(data, file, dialect.encoding)
     if b"\0" in data[:4096]:
         raise InputError(Problem("is not a text table", file))
     if b"\n" not in data[:_CHUNK].rstrip():
@@ -164,7 +168,7 @@ def open_sheet(data: bytes, file: str, known: Collection[str], dialect: Dialect)
     candidates = []
     for number, line in enumerate(islice(io.BytesIO(data), _HEADER_SEARCH_LINES), 1):
         text = line[:100_000].decode(errors="ignore").replace("\r", "").rstrip("\n")
-        for delimiter in dialect.delimiter or _DELIMITERS:
+        for delimiter in "," if converted else dialect.delimiter or _DELIMITERS:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=delimiter != " "), [])
             matches = len({fold(cell) for cell in cells}.intersection(known))
             # With no match at all, show the user the fullest line: it is likely the header.
@@ -172,4 +176,6 @@ def open_sheet(data: bytes, file: str, known: Collection[str], dialect: Dialect)
     if not data.strip():
         raise InputError(Problem("is empty", file))
     *_, negative_line, _, delimiter, cells = max(candidates, key=lambda candidate: candidate[:4])
-    return Sheet(file, data, delimiter, -negative_line, cells)
+    if len(cells) > COLUMNS:
+        raise InputError(Problem(f"has more than the limit of {COLUMNS} columns", file, -negative_line))
+    return Sheet(file, data, delimiter, -negative_line, cells, converted)

@@ -1,4 +1,4 @@
-"""Snapshots: each build is a new DuckDB file, and a small pointer says which one is in service.
+"""Open snapshots. Each build is a new DuckDB file, and a small pointer says which one is in service.
 
 A DuckDB reader blocks a writer, and a file swapped under an open path serves stale data. So no snapshot
 is ever changed: only the pointer is replaced, in one atomic step.
@@ -6,53 +6,38 @@ is ever changed: only the pointer is replaced, in one atomic step.
 
 from __future__ import annotations
 
-import os
-import uuid
+import atexit
+import shutil
+import tempfile
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from crabstock.toolkit.errors import InputError, Problem
 
-from .schema import format_version, stored_version
+from .history import Folder, find
+from .schema import format_version, migrate, stored_version
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-PROJECT_FILE = "crabstock.toml"
-STATE_FOLDER = ".crabstock"
 _SEALED = {"enable_external_access": "false", "autoinstall_known_extensions": "false", "lock_configuration": "true"}
 
 
-def snapshots_folder(project: Path) -> Path:
-    return project / STATE_FOLDER / "snapshots"
+class NewerFormatError(InputError):
+    """The snapshot was written by a later release."""
 
 
-def write_atomically(path: Path, text: str) -> None:
-    draft = path.with_name(f"draft-{uuid.uuid4().hex}")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+def current_snapshot(project: Folder = ".", snapshot: str | int | None = None) -> Path:
+    """The file of the snapshot in service, or of the one with that tag or number. Raises InputError if there is
+    none.
+    """
+    return find(project, snapshot).path
 
 
-def publish(project: Path, snapshot: Path) -> None:
-    write_atomically(project / STATE_FOLDER / "current", snapshot.name + "\n")
-
-
-def current_snapshot(project: str | os.PathLike[str] = ".") -> Path:
-    """The file of the snapshot in service. Raises InputError if the project has none."""
-    folder = Path(project).absolute()
-    pointer = folder / STATE_FOLDER / "current"
-    if not pointer.is_file():
-        advice = (
-            "run `crabstock build`" if (folder / PROJECT_FILE).is_file() else "there is no project here; pass --project"
-        )
-        raise InputError(Problem(f"no snapshot has been built: {advice}", str(folder)))
-    path = snapshots_folder(folder) / Path(pointer.read_text(encoding="utf-8", errors="replace").strip()).name
-    if not path.is_file():
-        raise InputError(Problem("the current snapshot is gone; run `crabstock build`", str(path)))
-    return path
+def connect(project: Folder = ".", snapshot: str | int | None = None) -> DuckDBPyConnection:
+    """A read-only DuckDB connection to a project's current snapshot, or to another. It never blocks a build."""
+    return open_snapshot(current_snapshot(project, snapshot))
 
 
 def open_snapshot(path: Path, *, sealed: bool = False) -> DuckDBPyConnection:
@@ -64,16 +49,29 @@ def open_snapshot(path: Path, *, sealed: bool = False) -> DuckDBPyConnection:
         version = stored_version(connection)
     except duckdb.Error as error:
         raise InputError(Problem(f"cannot be opened as a snapshot: {error}", str(path))) from None
+    if version == format_version():
+        return connection
+    connection.close()
     if version > format_version():
-        connection.close()
-        raise InputError(
-            Problem(
-                f"has format {version}, and this crabstock reads up to {format_version()}: upgrade crabstock", str(path)
-            )
-        )
-    return connection
+        cause = f"has format {version}, and this crabstock reads up to {format_version()}: upgrade crabstock"
+        raise NewerFormatError(Problem(cause, str(path)))
+    return open_snapshot(_migrated(path), sealed=sealed)
 
 
-def connect(project: str | os.PathLike[str] = ".") -> DuckDBPyConnection:
-    """A read-only DuckDB connection to a project's current snapshot. It never blocks a build."""
-    return open_snapshot(current_snapshot(project))
+def in_current_format(path: Path) -> Path:
+    """The file itself, or an up-to-date copy of it, for attaching to another database."""
+    with open_snapshot(path) as connection:
+        return Path(connection.execute("SELECT path FROM duckdb_databases() WHERE NOT internal").fetchall()[0][0])
+
+
+@cache
+def _migrated(path: Path) -> Path:
+    """An older snapshot is never altered: a temporary copy goes through the migrations that it lacks."""
+    import duckdb
+
+    folder = tempfile.mkdtemp(prefix="crabstock-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    copy = Path(shutil.copyfile(path, Path(folder) / path.name))
+    with duckdb.connect(str(copy)) as connection:
+        migrate(connection)
+    return copy

@@ -13,7 +13,7 @@ from crabstock.toolkit.simulate.stock import simulate_catch, simulate_stock
 from crabstock.toolkit.simulate.survey import simulate_survey
 
 from .config import shown
-from .snapshot import PROJECT_FILE, STATE_FOLDER
+from .history import PROJECT_FILE, STATE_FOLDER
 
 _TEMPLATES = files(__package__).joinpath("templates")
 

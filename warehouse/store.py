@@ -7,7 +7,7 @@ import json
 import os
 import platform
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -16,26 +16,27 @@ import polars as pl
 
 from crabstock.toolkit.errors import InputError
 
-from .pipeline import Pipeline, code_version, versions
+from . import inputs
+from .config import shown
+from .history import Snapshot, snapshots, snapshots_folder, write_record
+from .pipeline import Pipeline, code_version, versions, write_parquet
 from .schema import literal, migrate
-from .snapshot import current_snapshot, open_snapshot, snapshots_folder
+from .snapshot import NewerFormatError, open_snapshot
 
 _OWNER_COLUMNS = ("name", "source", "section")
 
 
-def build_history(project: Path) -> pl.DataFrame | None:
-    """The builds behind the snapshot in service, oldest first; None if there is none to read."""
-    try:
-        path = current_snapshot(project)
-    except InputError:
+def build_history(snapshot: Snapshot | None) -> pl.DataFrame | None:
+    """The builds behind a snapshot, oldest first; None if there is none, or it is damaged and has to be replaced."""
+    if snapshot is None:
         return None
     try:
-        with open_snapshot(path) as connection:
+        with open_snapshot(snapshot.path) as connection:
             cursor = connection.execute("FROM meta.builds ORDER BY build_id")
             return pl.DataFrame(cursor.fetchall(), [column[0] for column in cursor.description], orient="row")
-    except InputError as error:
-        if "upgrade crabstock" in str(error):
-            raise
+    except NewerFormatError:
+        raise
+    except InputError:
         return None
 
 
@@ -43,15 +44,15 @@ def write_snapshot(pipeline: Pipeline, key: str, history: pl.DataFrame | None) -
     """Load every step's tables, check the file, and only then give it a snapshot's name."""
     folder, now = snapshots_folder(pipeline.project.folder), datetime.now(UTC).replace(tzinfo=None)
     folder.mkdir(parents=True, exist_ok=True)
-    number = 1 + max((int(path.name[:5]) for path in folder.glob("[0-9]" * 5 + "-*.duckdb")), default=0)
+    number = 1 + max((snapshot.number for snapshot in snapshots(pipeline.project.folder)), default=0)
     path = folder / f"{number:05}-{now:%Y%m%dT%H%M%S}.duckdb"
-    with tempfile.TemporaryDirectory(prefix="draft-", dir=folder) as scratch:
+    with tempfile.TemporaryDirectory(prefix="draft-", dir=folder) as scratch, _writing(path):
         draft = Path(scratch) / "snapshot.duckdb"
         own = _project_tables(
             pipeline, history, {"build_id": number, "built_at": now, "snapshot": path.name, "inputs_sha": key}
         )
         for table, rows in own.items():
-            rows.write_parquet(Path(scratch) / f"{table}.parquet")
+            write_parquet(rows, Path(scratch) / f"{table}.parquet")
         # Analysts' R and SQL clients are often older than this DuckDB.
         with duckdb.connect(str(draft), config={"storage_compatibility_version": "v1.0.0"}) as connection:
             migrate(connection)
@@ -64,8 +65,35 @@ def write_snapshot(pipeline: Pipeline, key: str, history: pl.DataFrame | None) -
         _check(draft, expected)
         with draft.open("r+b") as file:
             os.fsync(file.fileno())
+        write_record(pipeline.project.folder, "pending", {"snapshot": path.name})
         draft.replace(path)
     return path
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        raise OSError(f"cannot write {path}: {error}") from None
+
+
+def other_files(pipeline: Pipeline) -> pl.DataFrame:
+    """The files that entries read for themselves, such as models and their data; sources record their own."""
+    read = [
+        (place, path)
+        for place, path in inputs.current().read
+        if place in pipeline.results and "meta.source_files" not in pipeline.results[place].tables
+    ]
+    rows = {
+        (*place, shown(path, pipeline.project.folder), inputs.digest(path), path.stat().st_size)
+        for place, path in dict.fromkeys(read)
+    }
+    return pl.DataFrame(
+        sorted(rows),
+        dict.fromkeys(["section", "source", "file", "sha256"], pl.String) | {"bytes": pl.Int64},
+        orient="row",
+    )
 
 
 def _project_tables(
@@ -88,8 +116,9 @@ def _project_tables(
             section,
             name,
             stock_of(pipeline, section, name),
-            pipeline.entry(section, name).model_dump_json(exclude_defaults=True),
+            _settings_json(pipeline, section, name),
             pipeline.results[section, name].key,
+            json.dumps(sorted(pipeline.needs.get((section, name), []))),
         )
         for section, name in pipeline.entries()
     ]
@@ -98,13 +127,25 @@ def _project_tables(
             [*([] if history is None else [history]), pl.DataFrame([row])], how="diagonal_relaxed"
         ),
         "meta.confidentiality": pl.DataFrame({"min_vessels": [project.settings.min_vessels]}),
+        "meta.source_files": other_files(pipeline),
         "meta.stocks": pl.DataFrame(
             stocks, {"stock": pl.String, "title": pl.String, "simulated": pl.Boolean}, orient="row"
         ),
         "meta.analyses": pl.DataFrame(
-            analyses, dict.fromkeys(["section", "name", "stock", "settings", "inputs_sha"], pl.String), orient="row"
+            analyses,
+            dict.fromkeys(["section", "name", "stock", "settings", "inputs_sha", "needs"], pl.String),
+            orient="row",
         ).with_row_index("position", 1),
     }
+
+
+def _settings_json(pipeline: Pipeline, section: str, name: str) -> str:
+    """A source's settings include those of the layout that the project declares for it."""
+    entry = pipeline.entry(section, name)
+    own = entry.model_dump(mode="json", exclude_defaults=True)
+    if declared := section == "sources" and pipeline.project.settings.layouts.get(entry.layout):
+        own["declared_layout"] = declared.model_dump(mode="json", exclude_defaults=True, by_alias=True)
+    return json.dumps(own)
 
 
 def stock_of(pipeline: Pipeline, section: str, name: str) -> str | None:

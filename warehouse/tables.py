@@ -8,6 +8,7 @@ from typing import Literal
 
 import polars as pl
 
+from crabstock.toolkit.csa import COLUMNS as CSA_COLUMNS
 from crabstock.toolkit.settings import FIRST_YEAR, LAST_YEAR
 
 
@@ -108,6 +109,9 @@ TABLES = {
         {"stratum": Column("name", filled=True), "year": YEAR, "stratum_area_km2": _AREA, **_LIMITS},
         required=("stratum",),
         key=("stratum", "year", *_LIMITS),
+    ),
+    "csa_inputs": Table(
+        {"year": YEAR, **dict.fromkeys(CSA_COLUMNS, Column("number", low=0))}, ("year",), key=("year",)
     ),
     "area_cells": Table(
         {**_LIMITS, "area_km2": Column("number", "km2", low=0, filled=True)}, required=("area_km2", *_LIMITS)

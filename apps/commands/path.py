@@ -9,6 +9,7 @@ from .. import options
 
 @click.command("path")
 @options.project
-def command(project: Path) -> None:
+@options.snapshot
+def command(project: Path, snapshot: str | None) -> None:
     """Print the file of the current snapshot."""
-    click.echo(current_snapshot(project))
+    click.echo(current_snapshot(project, snapshot))

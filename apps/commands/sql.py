@@ -13,9 +13,10 @@ from ..output import emit
 @click.command("sql")
 @click.argument("query", required=False)
 @options.project
+@options.snapshot
 @click.option("--schema", is_flag=True, help="Describe every view and column instead.")
 @options.output_format
-def command(query: str | None, project: Path, schema: bool, form: str | None) -> None:
+def command(query: str | None, project: Path, snapshot: str | None, schema: bool, form: str | None) -> None:
     """Query the current snapshot, read-only. A QUERY of - is read from standard input."""
     import duckdb
 
@@ -24,7 +25,7 @@ def command(query: str | None, project: Path, schema: bool, form: str | None) ->
 
     if not schema and not (query or "").strip():
         raise click.UsageError("Give a QUERY, or --schema to see what there is to query.")
-    with open_snapshot(current_snapshot(project), sealed=True) as connection:
+    with open_snapshot(current_snapshot(project, snapshot), sealed=True) as connection:
         if schema:
             click.echo(schema_page(connection), nl=False)
             return

@@ -36,7 +36,8 @@ CREATE TABLE meta.analyses (
     position INTEGER,  -- Its place in the project file, which is read section by section.
     stock VARCHAR,  -- The stock that it belongs to.
     settings VARCHAR,  -- Its settings that differ from the defaults, as JSON.
-    inputs_sha VARCHAR  -- A hash of its data, settings and code.
+    inputs_sha VARCHAR,  -- A hash of its data, settings and code.
+    needs VARCHAR  -- The entries whose results it uses, as a JSON list of [section, name].
 );
 
 -- What an analysis left out, or what its reader should know.
@@ -48,7 +49,8 @@ CREATE TABLE meta.notes (
 
 -- The files behind this snapshot.
 CREATE TABLE meta.source_files (
-    source VARCHAR NOT NULL,
+    section VARCHAR NOT NULL,  -- sources; or the section of an analysis that reads files itself, such as fits.
+    source VARCHAR NOT NULL,  -- The name of that source or analysis.
     file VARCHAR NOT NULL,  -- The file's path, from the project folder if it lies inside.
     sha256 VARCHAR NOT NULL,  -- The hash of the bytes that were read.
     bytes BIGINT,  -- The file's size.

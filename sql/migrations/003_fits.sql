@@ -208,3 +208,21 @@ CREATE TABLE result.fit_diagnostics (
     sdnr_observed DOUBLE,  -- SDNR with the observed proportions' variance, as GMACS gives it for robust compositions.
     mar_observed DOUBLE  -- MAR likewise.
 );
+
+-- Yearly inputs of catch-survey analyses, as in their source.
+CREATE TABLE core.csa_inputs (
+    source VARCHAR NOT NULL,
+    year INTEGER NOT NULL,
+    pre DOUBLE,  -- The index of pre-recruits.
+    rec DOUBLE,  -- The index of recruits.
+    post DOUBLE,  -- The index of post-recruits.
+    catch DOUBLE,  -- The crab caught after the survey, in the model's unit.
+    tau_survey DOUBLE,  -- Years since the last survey.
+    tau_catch DOUBLE,  -- Years since the middle of the last catch.
+    timing DOUBLE,  -- Years from this survey to this catch.
+    weight DOUBLE,  -- The multiplier of the year's squared residuals.
+    w_legal DOUBLE,  -- The mean weight of legal crab, in the model's unit.
+    w_pre DOUBLE,  -- The mean weight of pre-recruits.
+    file VARCHAR NOT NULL,
+    line INTEGER NOT NULL
+);

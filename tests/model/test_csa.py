@@ -127,3 +127,24 @@ def test_in_a_project_the_stages_come_from_tows(tmp_path):
 def test_a_faulty_table_is_explained(tmp_path, spoil, said):
     spoil(simulated()).write_csv(tmp_path / "stages.csv")
     assert said in crabstock("csa", tmp_path / "stages.csv", "--natural-mortality", 0.3, status=2).stderr
+
+
+def test_the_agencys_own_spreadsheet_export_through_a_declared_layout(data, tmp_path):
+    write(
+        tmp_path,
+        crabstock__toml="""
+        sources.sheet = { path = "${CRAB_DATA}/csa/juneau_red_king/JNU_test.csv", layout = "spreadsheet" }
+        fits.juneau.model = "juneau.toml"
+        [layouts.spreadsheet]
+        table = "csa_inputs"
+        columns = { year = "Survey Year", pre = "Pre-recruit", rec = "Recruit", post = "Post-recruit", catch = "Catch (Number)", tau_catch = "Catch=>Survey Tau", tau_survey = "Survey Tau", weight = "Weight", w_legal = "Legal Weight", w_pre = "Prerecruit Weight" }
+        """,
+        juneau__toml='units.weight = "lb"\ncsa = { source = "sheet", natural_mortality = 0.32 }',
+    )
+    crabstock("build", "--project", tmp_path)
+    expected = pl.read_csv(data / "csa/juneau_red_king/expected.csv", infer_schema_length=None)
+    close(
+        query(tmp_path, "SELECT legal_biomass_t / 0.00045359237 AS lb FROM csa_series")["lb"],
+        expected["refit_legal_lb"],
+        rel=1e-4,
+    )

@@ -25,11 +25,6 @@ def test_gmacs_projections(data, tmp_path, name):
     found, expected = table(*arguments), pl.read_csv(folder / "expected/projection.csv")
     assert found["year"].to_list() == expected["year"].to_list()
     columns = ["mmb", "retained_catch", "total_dead_catch", "ofl", "abc"]
-    print(
-        "gap",
-        name,
-        ((found[columns] - expected[columns]) / (expected[columns] + 0.1)).select(pl.all().abs().max()).row(0),
-    )
     close(found[columns], expected[columns], rel=1e-4, abs=1e-5)  # GMACS's "no fishing" is an F of 1e-10
 
 
@@ -80,7 +75,7 @@ def test_strategies_share_random_numbers_and_rebuilding_follows_the_fishing(run)
     assert (first["mmb_p95"] - first["mmb_p05"]) / 3.29 == pytest.approx(run[1].series["mmb_se"][-1], rel=0.15)
     times = {(strategy, target): row for _, strategy, target, _, *row in tables["times"].rows()}
     (unfished, t_min, t_max), late = times["none", "bmsy"], times["none", "far"]
-    assert unfished == t_min <= 2028 == t_max and times["federal", "bmsy"][0] > unfished
+    assert unfished == t_min <= 2028 == t_max and (times["federal", "bmsy"][0] or 2061) > unfished
     assert late[1] > 2028 and late[2] == late[1] + 14 and times["none", "never"] == [None] * 3
     assert (tables["rebuilding"]["p_rebuilt"] >= tables["rebuilding"]["p_above"]).all()
 

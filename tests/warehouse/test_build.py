@@ -9,33 +9,13 @@ import sys
 
 import filelock
 import pytest
-from support import ROOT, crabstock, edit, query, write
+from support import CRAB, PROJECT, ROOT, TOWS, crabstock, edit, query, write
 
 from crabstock.warehouse import connect, current_snapshot
 from crabstock.warehouse.build import build
 
-PROJECT = """
-[sources.tows]
-path = "tows.csv"
-layout = "tows"
-[sources.crab]
-path = "crab.csv"
-layout = "specimens"
-[surveys.trawl]
-tows = "tows"
-specimens = "crab"
-[indices.all]
-survey = "trawl"
-"""
-TOWS = "tow_id,year,stratum,stratum_area_km2,area_swept_km2\n1,2000,a,100,0.5\n2,2000,a,100,0.5\n"
-CRAB = "tow_id,sex,size_mm,sampling_factor\n1,male,100,3\n"
 BAD_TOWS = TOWS + "2,2000,a,100,0.5\n4,20x0,a,100,0.5\n5,2000,a,100,0\n6,2000,a,100,-1\n\n7,2000,b,,0.5\n8,2000\n"
 BAD_CRAB = CRAB + "99,male,100,1\n1,mail,100,1\n5,male,100,1\n"
-
-
-@pytest.fixture
-def project(tmp_path):
-    return write(tmp_path, crabstock__toml=PROJECT, tows__csv=TOWS, crab__csv=CRAB)
 
 
 def test_every_problem_is_reported_at_once_and_the_last_snapshot_still_serves(project):
@@ -60,7 +40,7 @@ def test_every_problem_is_reported_at_once_and_the_last_snapshot_still_serves(pr
         ]:
             assert expected in said
     assert query(project, "SELECT abundance FROM survey_index").item() == 300
-    status = json.loads(crabstock("status", "--project", project, "--format", "json").stdout)
+    status = json.loads(crabstock("status", "--project", project, "--format", "json", status=2).stdout)
     assert status["last_run"]["outcome"] == "failed" and status["snapshot"] == str(current_snapshot(project))
 
 
@@ -148,7 +128,7 @@ def test_only_what_changed_is_rebuilt(demo_copy):
     edit(demo_copy / "st-matthew/catch.csv", "436126", "436127")
     changed = build(demo_copy)
     assert changed.changed and "fits.st_matthew" in changed.steps_run and "fits.simulated" not in changed.steps_run
-    assert query(demo_copy, "SELECT build_id FROM builds")["build_id"].to_list() == [1, 2]
+    assert query(demo_copy, "SELECT build_id FROM builds")["build_id"].to_list() == [1, 2, 3]
 
 
 def test_an_open_reader_keeps_its_snapshot_and_blocks_no_build(project):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from crabstock.toolkit.errors import Problem
 
+from ..inputs import depend_on, matching
 from .control_file import ControlFile
 from .data_file import DataFile, read_data_file
 from .tokens import Tokens
@@ -101,7 +102,8 @@ def read_run(starter: Path, values: Path | None = None) -> GmacsRun:
     paths = []
     for what in ("data", "control", "projection"):
         paths.append(starter.parent / t.word(f"the name of the {what} file").replace("\\", "/"))
-        if not _is_file(paths[-1]):
+        depend_on(paths[-1])
+        if paths[-1] not in matching(paths[-1]):
             t.fail(
                 f"the {what} file {paths[-1].name} is not beside this file; "
                 "is this a GMACS starter file, or a model file without .toml?"
@@ -123,7 +125,8 @@ def read_run(starter: Path, values: Path | None = None) -> GmacsRun:
     )
     if values is None and pinned:
         values = starter.with_name("gmacs.pin")
-        if not values.is_file():
+        depend_on(values)
+        if not matching(values):
             values = None
             run.notes.append(
                 f"{t.file} asks for gmacs.pin, which is absent; the control file's starting values are used"
@@ -131,10 +134,3 @@ def read_run(starter: Path, values: Path | None = None) -> GmacsRun:
     if values:
         run.control.take_values(Tokens(values))
     return run
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):  # a name too long, or not a name at all
-        return False

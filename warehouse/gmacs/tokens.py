@@ -12,6 +12,7 @@ from typing import NoReturn
 from crabstock.toolkit.errors import InputError, Problem
 
 from ..config import read_bytes, shown, to_utf8
+from ..limits import SETTINGS_BYTES
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _ASTRAY = "if this line looks right, a value before it is missing or extra"
@@ -22,7 +23,7 @@ class Tokens:
 
     def __init__(self, path: Path) -> None:
         self.file = shown(path)
-        data = read_bytes(path)
+        data = read_bytes(path, SETTINGS_BYTES)
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             data = to_utf8(data, self.file)
         lines = data.removeprefix(codecs.BOM_UTF8).replace(b"\xc2\xa0", b" ").splitlines()

@@ -15,7 +15,7 @@ from crabstock.toolkit.errors import InputError, setting
 from crabstock.toolkit.model.settings import Regime
 from crabstock.toolkit.units import factor
 
-from ..config import expand_path, shown
+from ..config import one_file
 from ..model_data import LoadedModel, load_data
 from ..model_file import GmacsUnits, is_gmacs, load_model
 from ..pipeline import Entry, Pipeline, Result, Step, Tables, notes_table
@@ -39,9 +39,7 @@ class FitEntry(Entry):
 
     def load(self, name: str, pipeline: Pipeline) -> LoadedModel:
         with setting("fits", name, "model"):
-            path = expand_path(self.model, pipeline.project.folder)
-            if not path.is_file():
-                raise InputError(f"there is no file {shown(path)}")
+            path = one_file(self.model, pipeline.project.folder)
         with setting("fits", name, "units"):
             if is_gmacs(path) and self.units is None:
                 raise InputError("GMACS files do not say their units reliably: give units.numbers and units.biomass")

@@ -17,7 +17,7 @@ from crabstock.toolkit.projection import Projection
 from crabstock.toolkit.settings import Years
 from crabstock.toolkit.units import factor
 
-from ..config import find_files
+from ..config import one_file
 from ..model_data import read_data
 from ..pipeline import Entry, Pipeline, Step, Tables, notes_table
 from .fits import restore
@@ -213,7 +213,7 @@ class BreakpointEntry(ReviewEntry):
     def plan(self, name: str, pipeline: Pipeline) -> Step:
         if self.file is None:
             return super().plan(name, pipeline)
-        table = read_data(find_files(self.file, pipeline.project.folder)[0], "stock_recruit")
+        table = read_data(one_file(self.file, pipeline.project.folder), "stock_recruit")
         table = table.with_columns(pl.col("mmb") * self.tonnes_per_unit, pl.col("recruits") * self.crab_per_unit)
 
         def run() -> Tables:

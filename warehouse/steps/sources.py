@@ -10,6 +10,7 @@ import polars as pl
 
 from crabstock.toolkit.errors import InputError, Problem, Problems, setting, unknown
 
+from ..config import file_digest as file_digest
 from ..config import find_files, read_bytes, shown
 from ..layout import Dialect, Layout, Texts, fold
 from ..pipeline import Entry, Pipeline, Result, Step, Tables, notes_table
@@ -57,14 +58,6 @@ class Source(Entry, Dialect):
         return Step(
             [self, layout, [(file, digest) for file, (_, digest) in files.items()], parents], run, verify=verify
         )
-
-
-def file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(Problem(f"cannot be read: {error.strerror}", shown(path))) from None
 
 
 def _parents(name: str, pipeline: Pipeline) -> list[tuple[Result, bool]]:
