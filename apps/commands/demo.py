@@ -11,6 +11,8 @@ _NEXT = """
 St Matthew is the published 2018 assessment; the other stock is simulated. Try next:
 
   cd {folder}
+  crabstock app
+  crabstock report
   crabstock sql "SELECT year, mmb_t, mmb_se_t FROM fit_series WHERE name = 'st_matthew'"
   crabstock survey simulated/tows.csv --specimens simulated/crab.csv --sex male --min-size 120
   crabstock fit st-matthew/model.toml
