@@ -33,6 +33,7 @@ _MARKS: dict[str, Chart] = {
     "bars": {"type": "bar", "opacity": 0.9},
     "labels": {"type": "text", "dy": -10, "fontSize": 11},
 }
+_MILLIONS = {"labelExpr": "datum.value ? replace(format(datum.value, '~s'), 'G', 'B') : '0'"}
 _LINE_KEY = {"symbolType": "stroke", "symbolSize": 500, "symbolStrokeWidth": 2.5}
 _ENDS = {"band": ("low", "high"), "errors": ("low", "high"), "inner": ("inner_low", "inner_high")}
 
@@ -62,11 +63,12 @@ def _axis(frame: pl.DataFrame, field: str, title: str, zero: bool = False) -> Ch
         encoding["scale"] |= {"nice": False, "padding": 12}
         return encoding | {"axis": {"format": "d", "tickMinStep": 1, "grid": False, "tickCount": 8}}
     largest = frame.select(pl.col(field).abs().max()).item() or 0
-    return encoding | {"axis": {"tickCount": 6, **({"format": "~s"} if largest >= 1e6 else {})}}
+    return encoding | {"axis": {"tickCount": 6, **(_MILLIONS if largest >= 1e6 else {})}}
 
 
 def _legend(names: Sequence[str], title: str | None) -> Chart:
-    columns = max(1, min(len(names), 66 // (max(map(len, names)) + 5)))
+    in_one_row = sum(len(name) + 6 for name in names) <= 66
+    columns = len(names) if in_one_row else max(1, 66 // (max(map(len, names)) + 5))
     layout = {"orient": "bottom", "direction": "horizontal", "columns": columns, "labelLimit": 380}
     return {"title": title, "symbolOpacity": 1, "symbolType": "circle", "symbolSize": 80, **layout}
 
@@ -187,12 +189,13 @@ def bubbles(
         return None
     rows, columns = frame["y"].n_unique(), frame["x"].n_unique()
     height = min(max(15 * rows, 240), 340)
-    diameter = min(max(1.3 * min(height / rows, width / columns), 14), 26)
+    diameter = min(max((1 if signs else 1.3) * min(height / rows, width / columns), 14), 26)
     x, y = _axis(frame, "x", x_title), _axis(frame, "y", y_title)
     for axis in (x, y):
         axis["scale"] = {"zero": False, "nice": False, "padding": 14} if axis["type"] == "quantitative" else {}
     key = {"orient": "bottom", "direction": "horizontal"}
     sizes = key | {"tickCount": 4, "symbolFillColor": COLOURS[-1], "symbolStrokeWidth": 0}
+    sizes |= _MILLIONS if frame.select(pl.max("area")).item() >= 1e6 else {}
     size = {"field": "area", "type": "quantitative", "title": size_title, "scale": {"range": [0, diameter**2]}}
     encoding = {"x": x, "y": y, "size": size | {"legend": sizes}}
     if signs:

@@ -12,7 +12,7 @@ _WIDTH = 400
 _WRAPPED = "((datum.value + 540) % 360 - 180)"
 _LONGITUDE = f"format(abs({_WRAPPED}), '~f') + ({_WRAPPED} < 0 ? '°W' : '°E')"
 _LATITUDE = "format(abs(datum.value), '~f') + (datum.value < 0 ? '°S' : '°N')"
-_KEY = {"orient": "bottom", "direction": "horizontal", "format": ",", "titleLimit": _WIDTH}
+_KEY = {"orient": "bottom", "direction": "horizontal", "format": ",.3~r", "titleLimit": _WIDTH}
 
 
 def _position(extent: Extent) -> Chart:
@@ -40,7 +40,7 @@ def _map(extent: Extent, strata: pl.DataFrame, under: list[Chart], over: list[Ch
         {"data": data(strata), "mark": border, "encoding": outline},
         *over,
         {
-            "data": data(names.head(0 if len(names) > 12 else 12)),
+            "data": data(names if 1 < len(names) <= 12 else names.clear()),
             "mark": label,
             "encoding": {"text": {"field": "label"}},
         },

@@ -27,9 +27,11 @@ class Extent:
 
     @staticmethod
     def around(points: pl.DataFrame) -> Extent:
-        """A frame with a margin, between square and twice as wide as high."""
+        """A frame with a margin, between square and twice as wide as high. It ignores a stray far from the rest."""
         x, y = points["longitude"].to_numpy(), points["latitude"].to_numpy()
         x = x % 360 if np.ptp(x % 360) < np.ptp(x) - 1 else x
+        near = _near(x) & _near(y)
+        x, y = x[near], y[near]
         middle_x, middle_y = float(x.min() + x.max()) / 2, float(y.min() + y.max()) / 2
         shrink = math.cos(math.radians(middle_y))
         width, height = (max(0.58 * float(span), 0.1) for span in (np.ptp(x) * shrink, np.ptp(y)))
@@ -45,6 +47,16 @@ class Extent:
     def unwrap(self, longitude: Any) -> Any:
         start = (self.west + self.east) / 2 - 180
         return (longitude - start) % 360 + start
+
+    def inside(self, points: pl.DataFrame) -> pl.DataFrame:
+        """The points in the frame."""
+        across = self.unwrap(pl.col("longitude")).is_between(self.west, self.east)
+        return points.filter(across, pl.col("latitude").is_between(self.south, self.north))
+
+
+def _near(degrees: Any) -> Any:
+    low, high = np.quantile(degrees, [0.02, 0.98], method="nearest")
+    return (degrees >= low - (high - low) / 2) & (degrees <= high + (high - low) / 2)
 
 
 @lru_cache(maxsize=16)

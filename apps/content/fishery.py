@@ -34,7 +34,9 @@ def catch(out: Canvas) -> None:
             "FROM discards WHERE name = $1",
             name,
         )
-        caption = "Males in the directed fishery, with bootstrap intervals. By subtraction, a discard can be negative."
+        caption = (
+            "Males in the directed fishery, with any bootstrap intervals. By subtraction, a discard can be negative."
+        )
         out.figure("Discards", plot(discards, YEAR, "Discarded (t)", "errors points", levels={"": 0}), caption)
         deaths = out.sql(
             "SELECT year AS x, discard_mortality_t AS y, concat_ws(', ', fishery, nullif(sex, 'unknown')) AS series "

@@ -16,7 +16,7 @@ from .surveys import GROUP, SIZE
 RECRUITS = "Recruits (crab)"
 _UNITS = {"kt": "thousand t", "relative_numbers": "relative units", "relative_biomass": "relative units"}
 _CAPPED = f"Residuals beyond {LARGEST_RESIDUAL} are drawn at that size."
-_OBSERVED = {"Observed": "errors points", "": "line"}
+_OBSERVED = {"Observed": "errors points", "": "line dots"}
 
 
 def chosen_fits(out: Canvas) -> Iterator[dict[str, Any]]:
@@ -47,8 +47,7 @@ def series_chart(out: Canvas, names: Sequence[str], kind: str, series: str) -> C
     unit = next(iter(predicted["unit"].drop_nulls()), "model units")
     parts = [observed, predicted.drop("unit")]
     both = pl.concat(parts if len(names) == 1 else parts[::-1], how="diagonal_relaxed")
-    marks = _OBSERVED | ({"": "line dots"} if kind == "catch" else {})
-    return plot(both, YEAR, f"{kind.capitalize()} ({_UNITS.get(unit, unit.replace('_', ' '))})", marks)
+    return plot(both, YEAR, f"{kind.capitalize()} ({_UNITS.get(unit, unit.replace('_', ' '))})", _OBSERVED)
 
 
 def series_of(out: Canvas, name: str, kind: str) -> list[str]:
@@ -91,7 +90,7 @@ def compositions(out: Canvas) -> None:
                 f"AS high, unnest(['Observed', 'Predicted']) AS series FROM fit_samples {own}",
                 *key,
             )
-            chart = plot(means, YEAR, "Mean size (mm)", _OBSERVED | {"": "line dots"}, zero=False)
+            chart = plot(means, YEAR, "Mean size (mm)", _OBSERVED, zero=False)
             out.figure(f"Mean size: {series}", chart, "With two standard errors at the sample sizes used.")
             sizes = f"""SELECT year AS x, unnest([sample_size, implied_n]) AS y,
                 unnest(['Used', 'Implied by the fit']) AS series FROM fit_samples {own}"""

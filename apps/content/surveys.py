@@ -100,7 +100,9 @@ def _year_cards(out: Canvas, name: str, category: str, own: pl.DataFrame, measur
         yield Card(f"{measure.title}, {year}", readable(row[measure.column()]), "" if cv is None else f"CV {cv:.2f}")
         yield Card("Tows", str(row["n_tows"]), f"{row['n_positive_tows']} with crab")
     if share := top[f"{measure.stem}_share"]:
-        yield Card("From the largest tow", f"{share:.0%}", f"{top['station'] or top['tow_id']}, in {top['stratum']}")
+        yield Card(
+            "From the largest tow", f"{share:.0%}", f"{top['station'] or top['tow_id']} (stratum {top['stratum']})"
+        )
 
 
 def _maps(out: Canvas, name: str, every: pl.DataFrame, year: int, measure: Measure) -> None:
@@ -108,7 +110,8 @@ def _maps(out: Canvas, name: str, every: pl.DataFrame, year: int, measure: Measu
     if placed.is_empty():
         out.say("There is no map, since these tows have no latitude and longitude.", "aside")
         return
-    extent, own = geography.Extent.around(placed), placed.filter(year=year)
+    extent = geography.Extent.around(placed)
+    own = extent.inside(placed.filter(year=year))
     polygons = out.sql(
         "FROM survey_polygons WHERE name = (SELECT settings ->> 'survey' FROM analyses "
         "WHERE section = 'indices' AND name = $1)",
@@ -119,6 +122,8 @@ def _maps(out: Canvas, name: str, every: pl.DataFrame, year: int, measure: Measu
     largest = placed.select(pl.max(measure.density)).item() or 1
     outlines = "strata" if polygons.height else "the extent of each stratum's tows"
     caption = f"Crosses are empty tows, and outlines are {outlines}. All years share one scale. Coastline: GSHHG."
+    if strays := every.filter(year=year).height - own.height:
+        caption += f" Tows off the map or without a position: {strays}."
     out.figure(f"Tows in {year}", maps.tow_map(points, extent, strata, measure.density_title, largest), caption)
 
 
@@ -141,8 +146,14 @@ def pots(out: Canvas) -> None:
             "FROM pot_survey_index WHERE name = $1",
             name,
         )
-        chart = plot(rates, YEAR, "Crab per pot", "errors line dots")
-        out.figure("Pot-survey catch rates", chart, "With two standard errors either side.", wide=True)
+        caption = "With two standard errors either side."
+        if rates["x"].n_unique() == 1:
+            chart = plot(rates.select("y", "low", "high", x="series"), "Stage", "Crab per pot", "errors points")
+            out.figure(f"Pot-survey catch rates in {rates['x'][0]}", chart, caption)
+        else:
+            for (stage,), own in rates.group_by("series", maintain_order=True):
+                chart = plot(own.drop("series"), YEAR, "Crab per pot", "errors line points")
+                out.figure(f"Pot-survey catch rate: {stage}", chart, caption)
         table = """SELECT stage AS "Stage", year AS "Year", cpue AS "Crab per pot", cv AS "CV", n_pots AS "Pots",
             nullif(flags, '') AS "Flags" FROM pot_survey_index WHERE name = $1"""
         out.table("Pot-survey estimates", out.sql(table, name))
