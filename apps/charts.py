@@ -188,7 +188,7 @@ def bubbles(
     if frame.is_empty():
         return None
     rows, columns = frame["y"].n_unique(), frame["x"].n_unique()
-    height = min(max(15 * rows, 240), 340)
+    height = min(max(15 * rows, 240), 340, 45 * rows + 20)
     diameter = min(max((1 if signs else 1.3) * min(height / rows, width / columns), 14), 26)
     x, y = _axis(frame, "x", x_title), _axis(frame, "y", y_title)
     for axis in (x, y):

@@ -60,7 +60,7 @@ CHAPTERS: dict[str, dict[str, Section]] = {
     },
     "Versions and inputs": {"Builds": builds.history, "Sources": builds.sources, "Software": builds.versions},
 }
-_PRINTED_ROWS = 70
+_UNBROKEN_ROWS = 35  # a table no longer than this is kept on one page
 _OWN_FILE = re.compile(r"(figure|table)-\d{3}-[a-z0-9-]*\.(svg|png|csv)")
 _LOOK = {
     "font": "Liberation Sans, Arial, Helvetica, sans-serif",
@@ -130,10 +130,11 @@ class Paper(Canvas):
         image = f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{picture}">'
         self.html(f'<figure class="{"wide" if wide else "half"}">{image}{words}</figure>')
 
-    def draw_table(self, title: str, frame: pl.DataFrame, caption: str) -> None:
+    def draw_table(self, title: str, frame: pl.DataFrame, caption: str, printed_rows: int) -> None:
         words, stem = self._caption("Table", len(self.tables) + 1, title, caption)
         self.tables[stem] = frame
-        self.html(f'<figure class="table">{words}{markup.table(frame, _PRINTED_ROWS)}</figure>')
+        style = "table whole" if min(frame.height, printed_rows) <= _UNBROKEN_ROWS else "table"
+        self.html(f'<figure class="{style}">{words}{markup.table(frame, printed_rows)}</figure>')
 
 
 def _chapters(out: Paper, progress: Callable[[str], None]) -> tuple[list[str], list[str]]:

@@ -36,10 +36,12 @@ class Canvas(ABC):
         if chart:
             self.draw_figure(title, chart, caption, wide)
 
-    def table(self, title: str, frame: pl.DataFrame, caption: str = "") -> None:
+    def table(self, title: str, frame: pl.DataFrame, caption: str = "", *, printed_rows: int = 70) -> None:
         """Columns with no values are passed over, and so is a table with no rows."""
         if frame.height:
-            self.draw_table(title, frame.select(c for c in frame if c.null_count() < frame.height), caption)
+            self.draw_table(
+                title, frame.select(c for c in frame if c.null_count() < frame.height), caption, printed_rows
+            )
 
     def each(self, label: str, options: Sequence[T], printed: Sequence[T] | None = None) -> Sequence[T]:
         """On screen, the one option that the reader picks. On paper, all of them, or those to be `printed`."""
@@ -69,7 +71,7 @@ class Canvas(ABC):
     def draw_figure(self, title: str, chart: Chart, caption: str, wide: bool) -> None: ...
 
     @abstractmethod
-    def draw_table(self, title: str, frame: pl.DataFrame, caption: str) -> None: ...
+    def draw_table(self, title: str, frame: pl.DataFrame, caption: str, printed_rows: int) -> None: ...
 
 
 Section = Callable[[Canvas], None]

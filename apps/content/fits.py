@@ -10,7 +10,7 @@ import polars as pl
 
 from ..charts import LARGEST_RESIDUAL, YEAR, Chart, bubbles, panels, plot
 from .canvas import Canvas, analyses, notes, stock_of
-from .overview import BIOMASS_CAPTION, MMB, biomass_chart, fit_row
+from .overview import MMB, biomass, fit_row, is_catch_survey
 from .surveys import GROUP, SIZE
 
 RECRUITS = "Recruits (crab)"
@@ -103,7 +103,7 @@ def compositions(out: Canvas) -> None:
 def population(out: Canvas) -> None:
     for fit in chosen_fits(out):
         name = fit["name"]
-        out.figure("Mature male biomass (MMB)", biomass_chart(out, fit), BIOMASS_CAPTION)
+        biomass(out, fit)
         recruits = """SELECT year AS x, value AS y, lower AS low, upper AS high FROM fit_intervals
             WHERE name = $1 AND kind = 'series' AND quantity = 'recruits'"""
         chart = plot(out.sql(recruits, name), YEAR, RECRUITS, "errors points")
@@ -113,20 +113,11 @@ def population(out: Canvas) -> None:
         out.figure("Fishing mortality", plot(out.sql(rates, name), YEAR, "Fully selected F (per year)"))
         caption = "Directed F against MMB in each fished year, both relative to today's reference points."
         out.figure("Phase plot", _phase_chart(out, fit), caption)
-        _catch_survey(out, name)
         table = """SELECT year AS "Year", mmb_t AS "MMB (t)", mmb_se_t AS "SE of MMB (t)",
             recruits AS "Recruits (crab)", mature_males AS "Mature males", legal_males AS "Legal males",
             legal_biomass_t AS "Legal biomass (t)", mature_females AS "Mature females", directed_f AS "Directed F"
             FROM fit_series LEFT JOIN fit_catch USING (name, year) WHERE name = $1 ORDER BY year"""
         out.table("The estimated stock", out.sql(table, name))
-
-
-def _catch_survey(out: Canvas, name: str) -> None:
-    for crab in ("legal", "mature"):
-        query = f"""SELECT year AS x, {crab}_biomass_t AS y, {crab}_biomass_lower_t AS low,
-            {crab}_biomass_upper_t AS high FROM csa_series WHERE name = $1"""
-        chart = plot(out.sql(query, name), YEAR, f"{crab.capitalize()} biomass (t)", "band line dots")
-        out.figure(f"Catch-survey analysis: {crab} biomass", chart, "With any bootstrap's 95% limits.")
 
 
 def _phase_chart(out: Canvas, fit: dict[str, Any]) -> Chart | None:
@@ -200,7 +191,8 @@ def _curves(out: Canvas, name: str, *quantities: str) -> None:
 
 def selectivity(out: Canvas) -> None:
     for fit in chosen_fits(out):
-        _curves(out, fit["name"], "selectivity", "retention", "survey_selectivity")
+        if not is_catch_survey(out, fit["name"]):
+            _curves(out, fit["name"], "selectivity", "retention", "survey_selectivity")
         table = """SELECT series AS "Index", sex AS "Sex", min(year) AS "From", max(year) AS "To",
             value AS "Catchability" FROM fit_curves
             WHERE name = $1 AND quantity = 'catchability' GROUP BY ALL ORDER BY ALL"""
@@ -223,6 +215,8 @@ def biology(out: Canvas) -> None:
     for fit in chosen_fits(out):
         name = fit["name"]
         out.figure("Natural mortality", mortality_chart(out, [name]), "Of the largest crab, if it varies by size.")
+        if is_catch_survey(out, name):  # it has stages, not sizes
+            continue
         _curves(out, name, "natural_mortality", "molt_probability", "maturation", "mature", "recruit_sizes")
         growth = out.sql(
             f"SELECT {GROUP} AS crab, size_mm AS x, y, value FROM fit_curves JOIN (SELECT DISTINCT class AS to_class, "

@@ -57,7 +57,10 @@ def _verdict(fit: dict[str, Any]) -> tuple[str, markup.Tone]:
     if not fit["converged"]:
         return f"There is no advice from this fit. {fit['verdict']}", "warning"
     if fit["status"] is None:
-        return "The fit converged. It gives no federal status or catch limits; those need [advice] in a model.", "info"
+        return (
+            "The fit converged, but gives no federal status or limits. Those need [advice] in the model file.",
+            "info",
+        )
     place = "below" if fit["status"] < 1 else "at or above"
     state = (
         "Overfished: MMB is below the minimum stock size threshold (MSST)."
@@ -68,7 +71,7 @@ def _verdict(fit: dict[str, Any]) -> tuple[str, markup.Tone]:
     return f"{state} {outlook}", "warning" if fit["overfished"] else "good"
 
 
-def biomass_chart(out: Canvas, fit: dict[str, Any]) -> Chart | None:
+def _biomass_chart(out: Canvas, fit: dict[str, Any]) -> Chart | None:
     series = out.sql(
         "SELECT year AS x, value AS y, lower AS low, upper AS high FROM fit_intervals "
         "WHERE name = $1 AND kind = 'series' AND quantity = 'mmb'",
@@ -77,7 +80,28 @@ def biomass_chart(out: Canvas, fit: dict[str, Any]) -> Chart | None:
     return plot(series, YEAR, MMB, "band line dots", levels={"BMSY": fit["bmsy_t"], "MSST": fit["msst_t"]})
 
 
-BIOMASS_CAPTION = "At mating, with its 95% interval. The last year's is before any fishing that is not yet in the data."
+def is_catch_survey(out: Canvas, name: str) -> bool:
+    return name in out.release.column("SELECT DISTINCT name FROM csa_series")
+
+
+def biomass(out: Canvas, fit: dict[str, Any]) -> None:
+    if not is_catch_survey(out, fit["name"]):
+        caption = "At mating, with its 95% interval. The last year's is before any fishing that is not yet in the data."
+        out.figure("Mature male biomass (MMB)", _biomass_chart(out, fit), caption)
+    for crab in ("legal", "mature"):
+        query = f"""SELECT year AS x, {crab}_biomass_t AS y, {crab}_biomass_lower_t AS low,
+            {crab}_biomass_upper_t AS high FROM csa_series WHERE name = $1"""
+        chart = plot(out.sql(query, fit["name"]), YEAR, f"{crab.capitalize()} biomass (t)", "band line dots")
+        out.figure(f"{crab.capitalize()} biomass", chart, "At the survey, with any bootstrap's 95% limits.")
+
+
+def _catch_survey_cards(out: Canvas, name: str) -> Iterator[Card]:
+    for row in out.release.rows("FROM csa_series WHERE name = $1 ORDER BY year DESC LIMIT 1", name):
+        for stem in ("legal_biomass", "mature_biomass", "guideline_harvest"):
+            low, value, high = (row.get(f"{stem}{end}_t") for end in ("_lower", "", "_upper"))
+            if value is not None:
+                interval = "" if low is None or high is None else f"{_rounded(low)} to {_rounded(high)}"
+                yield Card(f"{stem.replace('_', ' ').capitalize()}, {row['year']}", f"{_rounded(value)} t", interval)
 
 
 def status(out: Canvas) -> None:
@@ -91,13 +115,15 @@ def status(out: Canvas) -> None:
         out.say(*_verdict(fit))
         if advice := _advice(out, name):
             out.html(markup.cards(_cards(advice)))
+        elif fit["converged"] and (cards := list(_catch_survey_cards(out, name))):
+            out.html(markup.cards(cards))
         ranges = f"Figures are for {fit['advice_year']}, with 95% intervals, from" if advice else "From"
         others = out.release.column("SELECT name FROM fits WHERE stock = $1 AND name != $2", fit["stock"], name)
         beside = f" Other scenarios: {', '.join(others)}." if others else ""
         out.say(f"{ranges} the fit {name}{': ' + fit['title'] if fit['title'] else ''}.{beside}", "aside")
         if fit["converged"]:
-            out.figure("Mature male biomass (MMB)", biomass_chart(out, fit), BIOMASS_CAPTION)
-            out.figure("Catch", _catch_chart(out, fit), "As the model estimates it, beside the coming year's OFL.")
+            biomass(out, fit)
+            out.figure("Catch", _catch_chart(out, fit), "As the model estimates it.")
     out.subject = ""
     _overfishing(out)
 

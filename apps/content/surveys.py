@@ -90,7 +90,7 @@ def tows(out: Canvas) -> None:
         headings = {"stratum": "Stratum", "station": "Station", "tow_id": "Tow", "latitude": "Latitude"}
         headings |= {"longitude": "Longitude", "area_swept_km2": "Swept (km²)", "catch_number": "Crab caught"}
         headings |= {measure.density: measure.density_title, measure.column(): measure.title}
-        out.table(f"Tows in {year}, largest first", listed.select(*headings, share).rename(headings))
+        out.table(f"Tows in {year}, largest first", listed.select(*headings, share).rename(headings), printed_rows=10)
 
 
 def _year_cards(out: Canvas, name: str, category: str, own: pl.DataFrame, measure: Measure) -> Iterator[Card]:

@@ -80,7 +80,7 @@ class Screen(Canvas):
         if caption:
             place.html(markup.tag("p", caption, "aside"))
 
-    def draw_table(self, title: str, frame: pl.DataFrame, caption: str) -> None:
+    def draw_table(self, title: str, frame: pl.DataFrame, caption: str, printed_rows: int) -> None:
         words = markup.tag("p", title, "title") + markup.tag("p", caption, "aside") * bool(caption)
         self.html(words + markup.table(frame, _SHOWN_ROWS))
         self.download("Download CSV", lambda: markup.as_csv(frame.columns, frame.iter_rows()), title, "csv")
