@@ -149,11 +149,8 @@ def plot(
     frame = with_gaps(frame) if x_title in _YEARS else frame
     styles = {name: marks if isinstance(marks, str) else marks.get(name, marks.get("", "line")) for name in names}
     x, y = _axis(frame, "x", x_title), _axis(frame, "y", y_title, zero)
-    y["scale"] = (
-        {"type": "log"}
-        if log
-        else y["scale"] | ({"domainMax": max(top, frame.select(pl.max("y")).item())} if top else {})
-    )
+    y["scale"] |= {"domainMax": max(top, frame.select(pl.max("y")).item())} if top else {}
+    y |= {"scale": {"type": "log"}, "axis": {"grid": False}} if log else {}
     palette = {"scheme": RAMP} if ordered and len(names) > 1 else {"range": COLOURS}
     key = _legend(names, legend) if any(names) else None
     colour = {"field": "series", "type": "nominal", "scale": {"domain": names, **palette}, "legend": key}

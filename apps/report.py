@@ -123,7 +123,7 @@ class Paper(Canvas):
     def draw_figure(self, title: str, chart: Chart, caption: str, wide: bool) -> None:
         words, stem = self._caption("Figure", len(self.figures) + 1, title, caption)
         single = "layer" in chart or "mark" in chart
-        size = {"width": 760 if wide else 350} if single else {}
+        size = {"width": 800 if wide else 410} if single else {}
         chart = size | chart | {"config": _LOOK, "background": "white"}
         self.figures[stem] = chart | {"title": {"text": title, "subtitle": self.subject}}
         picture = base64.b64encode(vl_convert.vegalite_to_svg(chart, allowed_base_urls=[]).encode()).decode()

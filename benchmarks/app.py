@@ -14,7 +14,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 from browsing import addresses, browser, drawn, served
 
 TARGET_S, REPEATS = 2, 3
-LARGEST = [ROOT / "examples" / name for name in ("snow-crab-rebuilding", "bristol-bay", "bristol-bay-fishery")]
+LARGEST = [ROOT / "examples" / name for name in ("snow-crab-rebuilding", "bristol-bay")]
 
 
 def seconds_to_draw(page, address: str) -> float:

@@ -39,7 +39,7 @@ def breakpoints(out: Canvas) -> None:
             table = f"""SELECT coalesce(break_year::VARCHAR, 'no break') AS "Break year", aicc AS "AICc",
                 odds AS "Odds against", weight AS "Akaike weight", bmsy_t AS "BMSY (t)", ofl_t AS "OFL (t)",
                 doubt AS "Doubt" FROM breakpoints {own} ORDER BY aicc"""
-            out.table(f"Candidate breaks: {curve.title()}", out.sql(table, name, curve))
+            out.table(f"Candidate breaks: {curve.title()}", out.sql(table, name, curve), printed_rows=10)
         notes(out, "breakpoints", name)
 
 
