@@ -13,8 +13,9 @@ import polars as pl
 import vl_convert
 
 from crabstock.toolkit.errors import InputError, unknown
+from crabstock.warehouse.history import write_atomically
 from crabstock.warehouse.release import Release
-from crabstock.warehouse.snapshot import current_snapshot, write_atomically
+from crabstock.warehouse.snapshot import current_snapshot
 
 from . import markup
 from .charts import Chart
@@ -47,13 +48,7 @@ CHAPTERS: dict[str, dict[str, Section]] = {
         "Biomass, recruitment and F": fits.population,
         "Likelihood and parameters": fits.tables,
     },
-    "Diagnostics": {
-        "Retrospectives": diagnostics.retrospectives,
-        "Jitters": diagnostics.jitters,
-        "Profiles": diagnostics.profiles,
-        "Self-tests": diagnostics.self_tests,
-        "Posteriors": diagnostics.posteriors,
-    },
+    "Diagnostics": diagnostics.SECTIONS,
     "Productivity and projections": {
         "Stock and recruits": productivity.breakpoints,
         "Projections": productivity.projections,

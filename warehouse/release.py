@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from .confidential import write_release
+from .diff import compare
 from .snapshot import open_snapshot
 
 if TYPE_CHECKING:
@@ -52,6 +53,22 @@ class Release:
         """Whether the project has fishery records that free text, such as an error message, must not quote."""
         private = "SELECT EXISTS (FROM meta.fishery_sources WHERE NOT public) OR EXISTS (FROM cpue_index)"
         return self.min_vessels > 0 and bool(self.column(private)[0])
+
+
+@lru_cache(maxsize=16)
+def released_changes(old: Path, new: Path, min_vessels: int, guard_records: bool) -> pl.DataFrame:
+    """What `compare` finds between two snapshots, both released under today's rule.
+
+    Where records are guarded, fishery figures are named without their values: two totals that may each be shown
+    can differ by one vessel's late ticket.
+    """
+    with tempfile.TemporaryDirectory(prefix="crabstock-") as folder:
+        paths = (Path(folder) / "old.duckdb", Path(folder) / "new.duckdb")
+        for snapshot, path in zip((old, new), paths, strict=True):
+            write_release(snapshot, path, min_vessels)
+        changes = compare(*paths)
+    hidden = pl.lit(guard_records) & pl.col("section").is_in(["fisheries", "cpue"]).fill_null(False)
+    return changes.with_columns(pl.when(~hidden).then(pl.col("before", "after", "change")))
 
 
 def _select(connection: DuckDBPyConnection, sql: str, values: tuple[object, ...]) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..charts import YEAR, plot
-from .canvas import Canvas, analyses, notes
+from .canvas import Canvas, Section, analyses, notes
 from .fits import RECRUITS
 from .overview import MMB
 
@@ -110,3 +110,12 @@ def posteriors(out: Canvas) -> None:
             FROM posterior_summary {_OWN} AND year IS NULL"""
         out.table("Posterior summary", out.sql(summary, name), "Biomass is in tonnes.")
         notes(out, "posteriors", name)
+
+
+SECTIONS: dict[str, Section] = {
+    "Retrospectives": retrospectives,
+    "Jitters": jitters,
+    "Profiles": profiles,
+    "Self-tests": self_tests,
+    "Posteriors": posteriors,
+}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -46,7 +46,7 @@ def _sources(out: Canvas) -> None:
     builds.versions(out)
 
 
-PAGES: dict[str, dict[str, Callable[[Screen], None]]] = {
+PAGES: dict[str, Mapping[str, Callable[[Screen], None]]] = {
     "Overview": {"Status": _overview, "Management tables": _management},
     "Surveys": {
         "Indices": surveys.indices,
@@ -64,20 +64,14 @@ PAGES: dict[str, dict[str, Callable[[Screen], None]]] = {
         "Likelihood and parameters": fits.tables,
         "Scenarios": fits.scenarios,
     },
-    "Diagnostics": {
-        "Retrospectives": diagnostics.retrospectives,
-        "Jitters": diagnostics.jitters,
-        "Profiles": diagnostics.profiles,
-        "Self-tests": diagnostics.self_tests,
-        "Posteriors": diagnostics.posteriors,
-    },
+    "Diagnostics": diagnostics.SECTIONS,
     "What if": {"": what_if},
     "Productivity and rebuilding": {
         "Stock and recruits": productivity.breakpoints,
         "Projections": productivity.projections,
     },
     "SQL": {"": query_box},
-    "Builds": {"History": builds.history, "Sources": _sources},
+    "Builds": {"History": builds.history, "Changes": builds.changes, "Sources": _sources},
 }
 
 

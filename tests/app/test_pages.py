@@ -14,9 +14,12 @@ from streamlit.testing.v1 import AppTest
 from support import crabstock, edit
 
 from crabstock.apps.charts import YEAR, plot
+from crabstock.apps.maps import density_map
 from crabstock.apps.web.navigation import PAGES
 from crabstock.apps.web.query_box import EXAMPLES
+from crabstock.warehouse.diff import compare
 from crabstock.warehouse.geography import Extent, land
+from crabstock.warehouse.history import snapshots
 
 VIEWS = [(page, view) for page, views in PAGES.items() for view in views]
 
@@ -83,6 +86,21 @@ def test_a_new_snapshot_and_a_failed_build_appear_without_a_restart(demo_copy):
     assert "The last build failed" in text_of(app.run()) and "vessel 123" not in text_of(app)
 
 
+def test_changes_between_builds_and_a_held_one_are_shown_without_a_late_ticket(demo_copy):
+    edit(demo_copy / "st-matthew" / "model.toml", "abc_buffer = 0.2", "abc_buffer = 0.6")
+    tickets = demo_copy / "simulated-fishery" / "tickets.csv"
+    tickets.write_text("".join(tickets.read_text().splitlines(keepends=True)[:-40]))
+    crabstock("build", "--project", demo_copy)
+    crabstock("rollback", "--project", demo_copy)
+    kept = snapshots(demo_copy)
+    text = " ".join(text_of(opened(demo_copy, "Builds", view="Changes")).split())
+    assert "Build 2 is held back" in text
+    assert re.search(r"fits.st_matthew abc_t \S+ \S+ -50 ", text)
+    catch = compare(kept[0].path, kept[1].path).filter(area="catch")
+    assert catch.height and "fisheries.simulated retained_t" in text
+    assert not [value for value in catch["after"] if value in text]
+
+
 @pytest.mark.parametrize("sql", EXAMPLES.values())
 def test_worked_examples_return_rows(demo, sql):
     assert len(opened(demo, "SQL", sql=sql).dataframe[0].value) > 1
@@ -99,6 +117,16 @@ def test_a_map_across_180_degrees_stays_small_and_has_land_on_both_sides():
     assert extent.east - extent.west < 10
     assert extent.west < extent.unwrap(177.0) < extent.unwrap(-176.5) < extent.east
     assert land(extent)["x"].min() < 179 and land(extent)["x"].max() > 182
+
+
+def test_a_density_map_draws_each_cell():
+    cells = pl.DataFrame(
+        {"longitude": [179.9, -179.9, 179.9], "latitude": [51, 51, 51.2], "value": [0, 5, 9]}, strict=False
+    )
+    extent = Extent.around(cells)
+    chart = density_map(cells.with_columns(area_km2=100), extent, land(extent).clear(), "Density", 9)
+    marks = vl_convert.vegalite_to_svg(chart).partition("mark-symbol role-mark")[2].partition("</g>")[0]
+    assert len(set(re.findall(r'fill="(rgb[^"]*)"', marks))) == 3
 
 
 def test_the_report_is_whole_and_withholds_what_a_release_does(demo_copy, tmp_path):
