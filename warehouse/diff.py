@@ -161,8 +161,14 @@ def _flat(value: Any, key: str) -> Iterator[tuple[str, str]]:
 
 def _rows(connection: DuckDBPyConnection) -> Iterator[tuple[Any, ...]]:
     """For each source and year: how many rows only the old snapshot has, and how many only the new."""
-    listing = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE database_name = 'new' AND schema_name = 'core' GROUP BY 1 ORDER BY 1"
-    moved = "SELECT name FROM (SELECT section, name, inputs_sha FROM old.meta.analyses UNION ALL SELECT section, name, inputs_sha FROM new.meta.analyses) GROUP BY section, name, inputs_sha HAVING count(*) = 1"
+    listing = """
+        SELECT table_name, list(column_name) FROM duckdb_columns()
+        WHERE database_name = 'new' AND schema_name = 'core' GROUP BY 1 ORDER BY 1"""
+    moved = """
+        SELECT name FROM (
+            SELECT section, name, inputs_sha FROM old.meta.analyses
+            UNION ALL SELECT section, name, inputs_sha FROM new.meta.analyses
+        ) GROUP BY section, name, inputs_sha HAVING count(*) = 1"""
     for table, columns in connection.execute(listing).fetchall():
         values = ", ".join(f'"{column}"' for column in columns if column not in ("file", "line"))
         year = "year" if "year" in columns else "NULL::INTEGER"

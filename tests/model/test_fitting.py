@@ -57,7 +57,6 @@ def test_the_model_recovers_the_true_mmb(demo):
         assert fit.converged
         errors.append(fit.series["mmb"].to_numpy() / stock.mmb_t - 1)
         scores.append((fit.series["mmb"].to_numpy() - stock.mmb_t) / fit.series["mmb_se"].to_numpy())
-    print("bias, rmse, coverage", np.mean(errors), np.sqrt(np.mean(np.square(errors))), np.mean(np.abs(scores) < 1.96))
     assert abs(np.mean(errors)) < 0.04 and np.sqrt(np.mean(np.square(errors))) < 0.08
     assert np.mean(np.abs(scores) < 1.96) > 0.85
 

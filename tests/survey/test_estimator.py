@@ -235,5 +235,4 @@ def test_intervals_cover_the_simulated_truth_at_about_their_stated_rate():
         years.select(pl.col("survey_males").is_between(f"{kind}_lower", f"{kind}_upper").mean()).item()
         for kind in ("abundance", "abundance_bootstrap")
     ]
-    print("coverage", covered)
     assert 0.92 <= covered[0] <= 0.98 and 0.90 <= covered[1] <= 0.98
