@@ -12,10 +12,12 @@ from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
+from crabstock.warehouse.export import FORMULA_START
+
 from .output import readable
 
 Tone = Literal["plain", "aside", "info", "good", "warning"]
-_FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
+_FORMULA = re.compile(FORMULA_START)
 
 
 class Card(NamedTuple):

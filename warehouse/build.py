@@ -78,9 +78,7 @@ def _put_in_service(pipeline: Pipeline) -> bool:
         ]
     )
     _require_still_inputs()
-    current, held = (
-        next((s for s in history.snapshots(folder) if getattr(s, state)), None) for state in ("current", "held")
-    )
+    current, held = history.current_and_held(folder)
     served, waiting = build_history(current), build_history(held)
     if served is not None and served["inputs_sha"][-1] == key:
         history.release_hold(folder)

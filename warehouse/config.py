@@ -33,6 +33,8 @@ def _opening(path: Path, most: int) -> Iterator[None]:
     try:
         if path.stat().st_size > most:
             raise InputError(Problem(f"is larger than the limit of {most >> 20} MB", shown(path)))
+        seen = inputs.current()
+        seen.read.append((seen.reader, path))
         yield
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", shown(path))) from None
@@ -40,13 +42,11 @@ def _opening(path: Path, most: int) -> Iterator[None]:
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
     with _opening(path, most):
-        inputs.current().read.append((inputs.current().reader, path))
         return path.read_bytes()
 
 
 def file_digest(path: Path) -> str:
     with _opening(path, limits.FILE_BYTES):
-        inputs.current().read.append((inputs.current().reader, path))
         return inputs.digest(path)
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 FORMATS = ("csv", "parquet", "xlsx")
+FORMULA_START = r"\s*[=+@-]|[\t\r]"  # a spreadsheet runs a CSV cell that starts so
 _SHEET_ROWS = 1_048_575
 
 
@@ -85,7 +86,7 @@ def _chosen(connection: DuckDBPyConnection, views: Sequence[str]) -> list[str]:
 def _as_text(connection: DuckDBPyConnection, view: str) -> str:
     """A spreadsheet runs a CSV cell that starts like a formula, unless an apostrophe comes first."""
     columns = [
-        f"""regexp_replace("{name}", '^(\\s*[=+@-]|[\\t\\r])', '''\\1') AS "{name}\""""
+        f"""regexp_replace("{name}", '^({FORMULA_START})', '''\\1') AS "{name}\""""
         if kind == "VARCHAR"
         else f'"{name}"'
         for name, kind, *_ in connection.execute(f"DESCRIBE {view}").fetchall()

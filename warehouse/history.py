@@ -87,6 +87,11 @@ def snapshots(project: Folder = ".") -> list[Snapshot]:
     return sorted(found, key=lambda snapshot: snapshot.number)
 
 
+def current_and_held(project: Folder) -> tuple[Snapshot | None, Snapshot | None]:
+    kept = snapshots(project)
+    return next((s for s in kept if s.current), None), next((s for s in kept if s.held), None)
+
+
 def find(project: Folder, which: str | int | None = None) -> Snapshot:
     """A snapshot by tag or number, or `current` (the default), `previous` or `held`."""
     kept, which = snapshots(project), str(which or "current")
@@ -108,8 +113,12 @@ def find(project: Folder, which: str | int | None = None) -> Snapshot:
     raise InputError(Problem(cause, str(Path(project).absolute())))
 
 
-def publish(project: Folder, snapshot: Path) -> None:
+def _point_to(project: Folder, snapshot: Path) -> None:
     write_atomically(Path(project) / STATE_FOLDER / "current", snapshot.name + "\n")
+
+
+def publish(project: Folder, snapshot: Path) -> None:
+    _point_to(project, snapshot)
     release_hold(project)
 
 
@@ -156,7 +165,7 @@ def rollback(project: Folder = ".", to: str | int = "previous") -> Snapshot:
     with only_writer(project):
         target, newest = find(project, to), snapshots(project)[-1]
         hold(project, newest.path, newest.held or f"the project was rolled back to snapshot {target.number}")
-        write_atomically(Path(project) / STATE_FOLDER / "current", target.path.name + "\n")
+        _point_to(project, target.path)
         return find(project)
 
 

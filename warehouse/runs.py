@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from . import inputs
-from .failures import exit_status
+from .failures import HELD, exit_status
 from .history import STATE_FOLDER, read_record, write_record
 
 _LOG_BYTES = 5 << 20
@@ -35,7 +35,7 @@ def recorded(project: Path) -> Iterator[dict[str, Any]]:
             run |= {"exit_status": 0, "last_success_at": _now()}
         except BaseException as error:
             status = exit_status(error)
-            outcome = "held" if status == 5 else "failed" if isinstance(error, Exception) else "interrupted"
+            outcome = "held" if status == HELD else "failed" if isinstance(error, Exception) else "interrupted"
             run |= {"outcome": outcome, "exit_status": status, "message": str(error)[:5000]}
             raise
         finally:

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from .failures import HELD, STALE, SYSTEM_FAULT, BuildLockedError
-from .history import PROJECT_FILE, find, only_writer, read_record, snapshots
+from .history import PROJECT_FILE, current_and_held, find, only_writer, read_record
 from .inputs import changed_files
 from .snapshot import open_snapshot
 
 
 def project_status(project: Path, max_age_hours: float | None = None) -> dict[str, Any]:
     """`problems` says in words what is wrong, and `exit_status` says it to a monitor: 0 if nothing is."""
-    kept, run = snapshots(project), _last_run(project)
+    current, held = current_and_held(project)
+    run = _last_run(project)
     if not (project / PROJECT_FILE).is_file():
         find(project)
-    current, held = (next((s for s in kept if getattr(s, state)), None) for state in ("current", "held"))
     changed = changed_files(read_record(project, "inputs").get("state", {}))
     confirmed = run.get("last_success_at")
     age = (datetime.now(UTC) - datetime.fromisoformat(confirmed)).total_seconds() / 3600 if confirmed else None

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from ..errors import InputError, Problem
-from ..model.field import MATURITY, SEX, SHELL, SIZE, Field
+from ..model.field import SEX, SIZE
+from ..model.population import of_large_males
 from ..model.settings import Advice
 from ..model.special import removal_factor
 from .equilibrium import LOG_F_LIMIT, Equilibrium
@@ -51,7 +52,7 @@ def catch_limits(equilibrium: Equilibrium) -> dict[str, Any]:
         "ofl_retained": ca.sum1(limit.retained),
         **{f"ofl.{name}": limit.dead[number] for number, name in enumerate(fleets)},
         **{
-            f"f_bycatch.{name}": _of_large_males(outlook.fields[f"{name}.f"])
+            f"f_bycatch.{name}": of_large_males(outlook.fields[f"{name}.f"]).flat()
             for name in fleets
             if name not in outlook.directed
         },
@@ -85,10 +86,6 @@ def abc_share(advice: Advice, values: Mapping[str, float], errors: Mapping[str, 
     return share
 
 
-def _of_large_males(field: Field) -> Any:
-    return field.pick(SEX, 0).pick(MATURITY, -1).pick(SHELL, 0).pick(SIZE, -1).flat()
-
-
 def base_mortality(outlook: Outlook) -> Any:
     """The M of the control rule: that of mature males in the year ahead, unless the settings give one."""
     given, key = outlook.advice.natural_mortality, ("advice", "natural_mortality")
@@ -99,7 +96,7 @@ def base_mortality(outlook: Outlook) -> Any:
     )
     if m.shape[SIZE] > 1:
         raise InputError(Problem("M varies with size, so give the one value that sets F_MSY", key=key))
-    return _of_large_males(m)
+    return of_large_males(m).flat()
 
 
 def reference_points(equilibrium: Equilibrium) -> dict[str, Any]:

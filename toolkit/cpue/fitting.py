@@ -50,12 +50,14 @@ class Sample:
     def levels_with(self, block: Block, rows: Array) -> Array:
         return np.bincount(block.codes[rows], minlength=block.size) > 0
 
-    def part(self, name: str, glm: Glm, rows: Array, reference: Array) -> Part:
+    def covariance(self, glm: Glm, rows: Array) -> Array:
         clusters = None if self.clusters is None else self.clusters[rows]
-        covariance = glm.covariance(pearson=self.model.pearson_dispersion, clusters=clusters)
+        return glm.covariance(pearson=self.model.pearson_dispersion, clusters=clusters)
+
+    def part(self, name: str, glm: Glm, rows: Array, reference: Array) -> Part:
         same = (rows == reference).all()
         design = glm.design if same else self.design.of(glm.design.terms).rows(reference)
-        return Part(name, glm, covariance, rows, design)
+        return Part(name, glm, self.covariance(glm, rows), rows, design)
 
 
 def _informative(sample: Sample, blocks: Sequence[Block], rows: Array, outcomes: Sequence[Array]) -> Array:
@@ -109,9 +111,7 @@ def with_terms(sample: Sample, part: Part, terms: Sequence[str]) -> Part:
     if own == part.glm.design.terms:
         return part
     glm = solve(part.glm.design.of(own), part.glm.family, part.glm.y, part.glm.offset)
-    clusters = None if sample.clusters is None else sample.clusters[part.rows]
-    covariance = glm.covariance(pearson=sample.model.pearson_dispersion, clusters=clusters)
-    return Part(part.name, glm, covariance, part.rows, part.reference.of(own))
+    return Part(part.name, glm, sample.covariance(glm, part.rows), part.rows, part.reference.of(own))
 
 
 def part_notes(sample: Sample, part: Part) -> Iterator[str]:

@@ -25,6 +25,11 @@ CELL_AXES = [SEX, MATURITY, SHELL, SIZE]
 _SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
 
 
+def of_large_males(field: Field) -> Field:
+    """For mature, new-shell males of the last size class."""
+    return field.pick(SEX, 0).pick(MATURITY, -1).pick(SHELL, 0).pick(SIZE, -1)
+
+
 class Population:
     """Defines the model's named quantities in a scope, and runs the years."""
 
@@ -198,7 +203,7 @@ class Population:
             )
             retained += (exposed * self.selected(name, "retained")).sum(CELL_AXES)
             dead += (exposed * get(f"{name}.vulnerability")).sum(CELL_AXES)
-            f = get(f"{name}.f").pick(SEX, 0).pick(MATURITY, -1).pick(SHELL, 0).pick(SIZE, -1)
+            f = of_large_males(get(f"{name}.f"))
             directed += (-(1 - f).log() if exact else f) * fleet.directed
         return {"retained": retained, "dead": dead, "directed_f": directed}
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..errors import InputError
+from ..flags import flags
 from ..settings import spell_years
 from .catches import catches_from_crab, catches_from_totals
 from .crab import Biology, Category, describe_crab, select_crab
@@ -201,8 +202,7 @@ def _stock(by_stratum: pl.DataFrame, design: Design) -> pl.DataFrame:
     )
     for measure in MEASURES:
         stock = formula_interval(stock, measure, design).drop(named(measure, "df"))
-    flags = pl.concat_str([pl.when(flag).then(pl.lit(flag)) for flag in _FLAGS], separator=", ", ignore_nulls=True)
-    return stock.with_columns(flags=flags.replace("", None)).drop(*_FLAGS)
+    return stock.with_columns(flags=flags(**{flag: pl.col(flag) for flag in _FLAGS})).drop(*_FLAGS)
 
 
 def _flag_notes(stock: pl.DataFrame) -> list[str]:

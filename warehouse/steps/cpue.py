@@ -15,13 +15,13 @@ from crabstock.toolkit.cpue import CpueModel
 from crabstock.toolkit.errors import InputError, Problems
 from crabstock.toolkit.fishery.frames import count_vessels
 
-from ..config import find_files, read_bytes, shown
+from ..config import file_digest, find_files, read_bytes, shown
 from ..layout import fold
 from ..pipeline import Entry, Pipeline, Step, Tables, notes_table
 from ..reader import rejection_problems
 from ..records import PlainFile, fishery_records, plain_records
 from ..sheet import open_sheet
-from .sources import file_digest, read_files
+from .sources import read_files
 
 if TYPE_CHECKING:
     from crabstock.toolkit.cpue import Standardization

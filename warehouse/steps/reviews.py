@@ -57,20 +57,14 @@ class ReviewEntry(Entry):
                 return notes_table([f"not run, because fits.{self.fit} did not converge"])
             workers = Workers(pipeline.jobs, pipeline.scheduler, lambda text: pipeline.progress(f"{name} {text}"))
             found = review(assessment, restore(assessment, fit), workers)
-            tables = {
-                f"result.{self.prefix}_{key}": in_tonnes(table, assessment.model.settings.units)
-                for key, table in found.tables.items()
-            }
-            tables = {
-                key: table.with_columns(fit=pl.lit(self.fit))
-                for key, table in tables.items()
-                if not key.endswith("_theta")
-            }
-            return (
-                tables
-                | ({"_theta": found.tables["theta"]} if "theta" in found.tables else {})
-                | notes_table(found.notes)
-            )
+            tables = {}
+            for key, table in found.tables.items():
+                if key == "theta":  # for later steps only
+                    tables["_theta"] = table
+                else:
+                    converted = in_tonnes(table, assessment.model.settings.units)
+                    tables[f"result.{self.prefix}_{key}"] = converted.with_columns(fit=pl.lit(self.fit))
+            return tables | notes_table(found.notes)
 
         return Step([self, fit, *inputs], run, lambda: self.check(entry.assessment(self.fit, pipeline)))
 

@@ -10,8 +10,7 @@ import polars as pl
 
 from crabstock.toolkit.errors import InputError, Problem, Problems, setting, unknown
 
-from ..config import file_digest as file_digest
-from ..config import find_files, read_bytes, shown
+from ..config import file_digest, find_files, read_bytes, shown
 from ..layout import Dialect, Layout, Texts, fold
 from ..pipeline import Entry, Pipeline, Result, Step, Tables, notes_table
 from ..reader import Correction, Request, as_parents, headings_of, read_sheets, rejection_problems

@@ -18,10 +18,10 @@ from crabstock.toolkit.survey.crab import Attribute
 from crabstock.toolkit.survey.design import check_tows
 
 from ..cells import is_any
-from ..config import find_files, shown
+from ..config import file_digest, find_files, shown
 from ..layout import Texts
 from ..pipeline import Entry, Pipeline, Result, Step, Tables, notes_table
-from .sources import file_digest, source_of
+from .sources import source_of
 
 
 def named_curves(name: str) -> Any:
