@@ -50,10 +50,16 @@ def _read(text: str, order: str) -> date | None:
 
 
 def to_date(text: pl.Series, order: str | None) -> pl.Series:
-    """Null where the text is no date. Without `order`, it is the one that reads the most; a tie is an error."""
+    """Null where the text is no date. The column's order is the one that reads the most; a tie is an error.
+
+    A stated `order` settles ties. It gives way only where it fails on several dates and another order reads them all,
+    since one stray date is more likely a slip.
+    """
     distinct = text.unique(maintain_order=True).drop_nulls()
-    readings = [[_read(cell, each) for cell in distinct] for each in ([order] if order else ["mdy", "dmy", "ymd"])]
-    best, *others = sorted(readings, key=lambda dates: dates.count(None))
+    readings = {each: [_read(cell, each) for cell in distinct] for each in ("mdy", "dmy", "ymd")}
+    best, *others = sorted(readings.values(), key=lambda dates: dates.count(None))
+    if order and (readings[order].count(None) < 2 or None in best):
+        best, others = readings[order], []
     for rival in (dates for dates in others if dates.count(None) == best.count(None)):
         if unclear := [cell for cell, one, other in zip(distinct, best, rival, strict=True) if one != other]:
             raise InputError(f"dates such as '{unclear[0]}' can be read in two ways; set date_order to mdy, dmy or ymd")

@@ -116,6 +116,7 @@ class Pipeline:
     results: dict[tuple[str, str], Result] = field(default_factory=dict)
     needs: dict[tuple[str, str], set[tuple[str, str]]] = field(default_factory=dict)  # the entries that each uses
     _steps: dict[tuple[str, str], Step | InputError] = field(default_factory=dict)
+    _planned: set[tuple[str, str]] = field(default_factory=set)
 
     @property
     def cache(self) -> Path:
@@ -135,13 +136,15 @@ class Pipeline:
     def result(self, section: str, name: str, *, verify: bool = True) -> Result:
         entry, place, seen = self.entry(section, name), (section, name), inputs.current()
         asker = seen.reader
-        self.needs.setdefault(asker, set()).add(place)
+        if asker not in self._planned:  # what a step asks for as it runs would be missed whenever it is cached
+            self.needs.setdefault(asker, set()).add(place)
         if place not in self._steps:
             seen.reader = place
             try:
                 with located(self.project.document), setting(section, name):
                     self._steps[place] = InputError("depends on itself")
                     step = entry.plan(name, self)
+                    self._planned.add(place)
                     self.results[place] = self._run(step, f"{section}.{name}")
                 self._steps[place] = step
             except InputError as error:

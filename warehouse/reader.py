@@ -56,7 +56,7 @@ def rejection_problems(rejected: pl.DataFrame) -> list[Problem]:
 
 def headings_of(layout: Layout) -> set[str]:
     origins = [origin for origins in layout.columns.values() for origin in origins]
-    return {fold(name) for origin in origins for name in (*origin.names, *origin.join)}
+    return {fold(name) for origin in origins for name in (*origin.names, *origin.join, origin.minutes) if name}
 
 
 def recognise(path: Path, tables: Collection[str], dialect: Dialect) -> tuple[Sheet, Layout]:

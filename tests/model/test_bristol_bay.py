@@ -92,8 +92,10 @@ def test_at_the_agencys_parameters(data, model):
     names = pl.col("source").str.replace("_(survey|bycatch)", "")
     by_sex = pl.when(names.is_in(["pot_retained", "trawl", "fixed"])).then(names).otherwise(names + "_" + pl.col("sex"))
     fits = read(data, "expected/biomass_fits.csv").with_columns(series=by_sex)
-    both = fit.observations.drop_nulls("observed").join(fits, on=["series", "year"])
-    assert both.height == fit.observations["observed"].count()
+    series = pl.col("series").str.replace("nmfs_.*", "nmfs_both")  # the agency prints the sum of the sexes
+    seen = fit.observations.drop_nulls("observed").group_by(series, "year").agg(pl.col("observed", "predicted").sum())
+    both = seen.join(fits, on=["series", "year"])
+    assert both.height == seen.height
     close(both["observed", "predicted"], both["observed_t", "predicted_t"], rel=1e-5)
     points = dict(read(data, "recomputed/reference_points.csv").rows())
     assert (fit.value("f_msy"), fit.value("f_40")) == pytest.approx((points["f35"], points["f40"]), abs=1e-12)

@@ -69,7 +69,8 @@ def r_file(columns, write, wrap, folder):
     frame = pd.DataFrame(
         {k: [v.isoformat() if isinstance(v, date) else v for v in values] for k, values in columns.items()}
     )
-    write(folder / "r", wrap(frame.astype({k: "string" for k in frame if frame[k].dtype.kind not in "if"})))
+    kinds = {"i": "Int32", "f": "float64"}  # the types that rdata can write
+    write(folder / "r", wrap(frame.astype({k: kinds.get(frame[k].dtype.kind, "string[python]") for k in frame})))
     return (folder / "r").read_bytes()
 
 

@@ -11,6 +11,7 @@ from .optimize import Point, Surface
 from .parameters import Parameters
 
 _FLAT = 1e-9  # the least curvature that counts, relative to the parameters' own
+_NEAR_BOUND = 1e-3  # of the distance between a parameter's bounds
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,12 @@ def judge(
 
     steepest = np.argsort(-np.abs(np.where(point.held, 0, point.gradient)))[:1]
     at_bound = point.held | (point.x <= space.lower) | (point.x >= space.upper)
-    root, weak = (
-        _inverse_root(surface.hessian(point.x)[np.ix_(~at_bound, ~at_bound)])
-        if (~at_bound).any()
-        else (np.zeros((0, 0)), np.zeros(0, int))
-    )
+    hessian = surface.hessian(point.x) if len(point.x) else np.zeros((0, 0))
+    root, weak = _inverse_root(hessian, ~at_bound)
+    if root is None:  # the log of a number that tends to zero loses its slope just short of its bound
+        span = np.nan_to_num(space.upper - space.lower, posinf=0)
+        at_bound |= np.minimum(point.x - space.lower, space.upper - point.x) < _NEAR_BOUND * span
+        root, weak = _inverse_root(hessian, ~at_bound)
     theta = parameters.to_own_scale(surface.theta(point.x))
     table = parameters.table
     outside = ~table["fixed"].to_numpy() & (
@@ -85,8 +87,11 @@ def judge(
     return checks, None if root is None else space.basis[:, ~at_bound] @ root
 
 
-def _inverse_root(hessian: Array) -> tuple[Array | None, Array]:
+def _inverse_root(hessian: Array, free: Array) -> tuple[Array | None, Array]:
     """A square root of the inverse, or else the parameters that the flattest direction mostly moves."""
+    hessian = hessian[np.ix_(free, free)]
+    if not free.any():
+        return hessian, np.zeros(0, int)
     diagonal = np.diag(hessian)
     if (bad := ~np.isfinite(hessian).all(axis=0) | ~(diagonal > 0)).any():
         return None, np.flatnonzero(bad)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, setting, unknown
 from .curves import FUNCTIONS
-from .field import SIZE, YEAR, Array, Field, along, choose
+from .field import SIZE, TO, YEAR, Array, Field, along, choose
 from .grid import Grid
 
 MAX_LENGTH = 4000
@@ -75,11 +75,18 @@ class Scope:
                 raise InputError("the formula is nested too deeply") from None
 
     def complete(
-        self, value: Any, *key: str | int, limits: tuple[float, float] = (0, np.inf), where: Array | bool = True
+        self,
+        value: Any,
+        *key: str | int,
+        limits: tuple[float, float] = (0, np.inf),
+        where: Array | bool = True,
+        transition: bool = False,
     ) -> Field:
         """Like `evaluate`, for a setting that needs a value within `limits` everywhere, or `where` says."""
         field = value if isinstance(value, Field) else self.evaluate(value, *key)
         with setting(*key):
+            if field.shape[TO] > 1 and not transition:
+                raise InputError("is a matrix of sizes before and after a molt, which only growth.matrix may be")
             if (absent := ~field.known & where).any():
                 raise InputError(f"has no value for {self.grid.describe(absent)}")
             low, high = limits

@@ -86,7 +86,7 @@ def _given(scope: Scope, value: Any, rows_sum_to_one: bool) -> Field:
 
     if isinstance(value, list) and not all(isinstance(row, list) for row in value):
         raise InputError("should be a list of rows, one for each size class before the molt")
-    matrix = scope.complete(read(value), limits=(0, 1))
+    matrix = scope.complete(read(value), limits=(0, 1), transition=True)
     sums = matrix.sum([TO]).value
     if rows_sum_to_one and (wrong := np.abs(sums - 1) > 1e-3).any():
         raise InputError(f"the row for {scope.grid.describe(wrong)} sums to {sums[wrong][0]:g}, not 1")

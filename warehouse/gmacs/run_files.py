@@ -129,7 +129,7 @@ def read_run(starter: Path, values: Path | None = None) -> GmacsRun:
         if not matching(values):
             values = None
             run.notes.append(
-                f"{t.file} asks for gmacs.pin, which is absent; the control file's starting values are used"
+                f"{starter.name} asks for gmacs.pin, which is absent; the control file's starting values are used"
             )
     if values:
         run.control.take_values(Tokens(values))
