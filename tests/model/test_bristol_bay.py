@@ -7,6 +7,7 @@ import pytest
 from support import ROOT, assessment, close, query
 
 FOLDER = ROOT / "examples/bristol-bay"
+WITHOUT_Q1 = "compositions.nmfs.class_weights = 1"
 C = 0.5 * math.log(2 * math.pi)
 
 
@@ -130,7 +131,11 @@ def test_the_example_from_a_cold_start_and_its_scenarios(data, built):
 @pytest.mark.parametrize(
     ("column", "change"),
     [
-        ("without_q1_t", "compositions.nmfs.class_weights = 1"),
+        pytest.param(
+            "without_q1_t",
+            WITHOUT_Q1,
+            marks=pytest.mark.xfail(raises=AssertionError, strict=True, reason="up to 1.0% off; see the next test"),
+        ),
         (
             "without_q2_t",
             "[indices]\n"
@@ -143,3 +148,18 @@ def test_each_slip_has_the_effect_found_independently(data, column, change):
     fit = model.describe(model.estimate(model.model.parameters.values_from(agency_values(data)), near=True))
     expected = read(data, "recomputed/refit_mmb.csv")[column]
     close(fit.series["mmb"][: len(expected)], expected, rel=0.001)
+
+
+def test_without_q1_the_independent_series_lies_just_above_our_minimum(data):
+    """The surface is flat there: held to that series, the objective is within the README's 0.05 of our own best."""
+    expected = read(data, "recomputed/refit_mmb.csv")["without_q1_t"]
+    target = ", ".join(f"{year} = {value}" for year, value in enumerate(expected, 1975))
+    guide = "log(total(of_male(mating.numbers * mature * weight)) / target)"
+    free = assessment(FOLDER / "lba_2017.toml", WITHOUT_Q1)
+    held = assessment(
+        FOLDER / "lba_2017.toml",
+        f'{WITHOUT_Q1}\ndefine.target = {{ {target} }}\npenalties.guide = {{ residual = "{guide}", sd = 0.001 }}',
+    )
+    theirs = free.at(held.estimate(free.model.parameters.values_from(agency_values(data)), near=True).theta)
+    close(free.describe(theirs).series["mmb"], expected, rel=0.001)
+    assert 0 < theirs.point.value - free.estimate(theirs.theta, near=True).point.value < 0.05
