@@ -14,7 +14,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-TASKS = {"demo": (".", ["crabstock.apps", "demo"]), "test": (".[test,mcmc,cluster]", ["pytest", "-n", "auto"])}
+TASKS = {
+    "demo": (".", ["crabstock.apps", "demo"]),
+    "test": (".[test,mcmc,cluster]", ["pytest", "-n", "auto", "--dist", "worksteal"]),
+}
 
 
 def install(requirement: str) -> None:

@@ -42,8 +42,8 @@ class Commands(click.Group):
 def cli() -> None:
     """Crab stock assessment, from survey tows to catch advice. Start with `crabstock demo`.
 
-    Exit status: 0 done, 2 bad input, 3 a fit did not converge, 4 another build holds the lock,
-    5 a guard holds the build.
+    Exit status: 0 done, 1 a fault of the system, 2 bad input, 3 a fit did not converge, 4 another build holds the
+    lock, 5 a guard holds the build, 6 the snapshot is stale.
     """
 
 

@@ -42,7 +42,7 @@ def pairs(_: click.Context, option: click.Parameter, items: tuple[str, ...]) -> 
     """The values that a repeated NAME=VALUE option gives each name."""
     found: dict[str, list[str]] = {}
     for item in items:
-        if "=" not in item:
+        if item.find("=") < 1:
             raise click.BadParameter(f"'{item}' should read {option.metavar}")
         found.setdefault(item.partition("=")[0], []).append(item.partition("=")[2])
     return found or None

@@ -19,7 +19,7 @@ from crabstock.warehouse.snapshot import current_snapshot
 
 from . import markup
 from .charts import Chart
-from .content import builds, canvas, diagnostics, fishery, fits, overview, productivity, surveys
+from .content import builds, canvas, diagnostics, fishery, fits, overview, productivity, spatial, surveys
 from .content.canvas import Canvas, Section, T
 
 CHAPTERS: dict[str, dict[str, Section]] = {
@@ -32,6 +32,7 @@ CHAPTERS: dict[str, dict[str, Section]] = {
     "Data": {
         "Survey indices": surveys.indices,
         "The latest survey": surveys.tows,
+        "Spatial model": spatial.model,
         "Survey sizes": surveys.sizes,
         "Pot surveys": surveys.pots,
         "Catch and discards": fishery.catch,
@@ -156,10 +157,15 @@ def _chapters(out: Paper, progress: Callable[[str], None]) -> tuple[list[str], l
 
 
 def write_report(
-    project: Path, output: Path, featured: Sequence[str], form: str, progress: Callable[[str], None]
+    project: Path,
+    snapshot: str | None,
+    output: Path,
+    featured: Sequence[str],
+    form: str,
+    progress: Callable[[str], None],
 ) -> Written:
     """`output` is a folder, or an .html file to be written alone. `form` is that of the figures' files."""
-    release = Release(current_snapshot(project))
+    release = Release(current_snapshot(project, snapshot))
     known = release.column("SELECT name FROM fits")
     if stranger := next((name for name in featured if name not in known), None):
         raise InputError(unknown("fit", stranger, known))

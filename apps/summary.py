@@ -33,7 +33,7 @@ def build_and_report(project: Path, form: str | None, jobs: int = 1, scheduler: 
         done = build(project, jobs=jobs, scheduler=scheduler, progress=report)
     warn(done.notes)
     if done.changed:
-        say(f"Built {shown(done.snapshot)}; {len(done.steps_run)} steps were computed.")
+        say(f"Built {shown(done.snapshot)}; steps computed: {len(done.steps_run)}.")
     else:
         say(f"Nothing has changed: {shown(done.snapshot)} is up to date.")
     columns, rows = stock_status(project)

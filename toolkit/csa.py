@@ -161,7 +161,9 @@ def _structure(csa: Csa, weighed: bool) -> dict[str, Any]:
             "legal": [0, 1, 1][last],
         },
         "growth": {"method": "matrix", "matrix": [row[last] for row in matrix[last]], "rows_sum_to_one": False},
-        "fleets": {"fishery": {"selectivity": [0, 0, 1][last], "retention": 1, "handling_mortality": 0, "directed": True}},
+        "fleets": {
+            "fishery": {"selectivity": [0, 0, 1][last], "retention": 1, "handling_mortality": 0, "directed": True}
+        },
     }
 
 

@@ -18,10 +18,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crabstock.toolkit.errors import InputError, Problem
-
-from .schema import format_version, literal, migrate, stored_version
-from .snapshot import current_snapshot, open_snapshot
+from .schema import literal, migrate
+from .snapshot import current_snapshot, in_current_format, open_snapshot
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -219,9 +217,7 @@ def write_release(snapshot: Path, path: Path, min_vessels: int | None = None) ->
     """
     import duckdb
 
-    with open_snapshot(snapshot) as original:
-        if stored_version(original) < format_version():
-            raise InputError(Problem("was built by an older crabstock; run `crabstock build`", str(snapshot)))
+    with open_snapshot(snapshot := in_current_format(snapshot)) as original:
         (own,) = original.execute("SELECT min_vessels FROM meta.confidentiality").fetchall()[0]
     least, salt = int(own if min_vessels is None else min_vessels), secrets.token_hex(16)
     with duckdb.connect(str(path)) as connection:
@@ -238,11 +234,15 @@ def write_release(snapshot: Path, path: Path, min_vessels: int | None = None) ->
 
 @contextmanager
 def released(
-    project: str | os.PathLike[str] = ".", min_vessels: int | None = None, *, sealed: bool = True
+    project: str | os.PathLike[str] = ".",
+    min_vessels: int | None = None,
+    *,
+    snapshot: str | int | None = None,
+    sealed: bool = True,
 ) -> Iterator[DuckDBPyConnection]:
-    """A read-only connection to a release of the current snapshot. Its `withheld` view says what is missing."""
+    """A read-only connection to a release of a snapshot. Its `withheld` view says what is missing."""
     with tempfile.TemporaryDirectory(prefix="crabstock-") as folder:
         path = Path(folder) / "release.duckdb"
-        write_release(current_snapshot(project), path, min_vessels)
+        write_release(current_snapshot(project, snapshot), path, min_vessels)
         with open_snapshot(path, sealed=sealed) as connection:
             yield connection

@@ -118,6 +118,11 @@ def _workbook(data: bytes, file: str, known: Collection[str], chosen: str | None
 def _check_workbook(data: bytes, file: str) -> None:
     """One stray cell far from the rest would make the library fill all that lies between."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if any(
+            name.lower().endswith((".csv", ".txt", ".xlsx")) and "/embeddings/" not in name
+            for name in archive.namelist()
+        ):
+            raise InputError(Problem("is a zip archive, not a table: unpack it, or pack the one file with gzip", file))
         _check_size(sum(part.file_size for part in archive.infolist()), len(data), limits.DECODED_BYTES, file)
         for part in archive.namelist():
             if part.startswith("xl/worksheets/") and part.endswith(".xml"):

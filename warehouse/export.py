@@ -24,7 +24,12 @@ _SHEET_ROWS = 1_048_575
 
 
 def export(
-    project: Path, views: Sequence[str], output: Path, form: str | None, min_vessels: int | None
+    project: Path,
+    views: Sequence[str],
+    output: Path,
+    form: str | None,
+    min_vessels: int | None,
+    snapshot: str | None = None,
 ) -> tuple[list[Path], list[str]]:
     """The files written, and notes on what was withheld. `output` is a folder, or a file with a format's ending."""
     ending = output.suffix.lower().lstrip(".")
@@ -32,7 +37,7 @@ def export(
     if single and form not in (None, ending):
         raise InputError(f"the format is {form}, but the output ends in .{ending}")
     form = ending if single else form or "csv"
-    with released(project, min_vessels, sealed=False) as connection:
+    with released(project, min_vessels, snapshot=snapshot, sealed=False) as connection:
         views = _chosen(connection, views)
         if single and form != "xlsx" and len(views) > 1:
             raise InputError(f"a {form} file holds one view; name one, or give a folder as the output")
@@ -52,7 +57,7 @@ def export(
 
 
 def export_gmacs(
-    project: Path, output: Path, fleets: Sequence[str], min_vessels: int | None
+    project: Path, output: Path, fleets: Sequence[str], min_vessels: int | None, snapshot: str | None = None
 ) -> tuple[list[Path], list[str]]:
     """Each of `fleets` reads NAME=FLEET:SEASON."""
     places = {}
@@ -60,7 +65,7 @@ def export_gmacs(
         if not (match := re.fullmatch(r"(.+)=([1-9]\d*):([1-9]\d*)", text)):
             raise InputError(f"--fleet should read NAME=FLEET:SEASON, not '{text}'")
         places[match[1]] = (int(match[2]), int(match[3]))
-    with released(project, min_vessels) as connection:
+    with released(project, min_vessels, snapshot=snapshot) as connection:
         blocks, notes = data_blocks(connection, places)
     path = output if output.suffix and not output.is_dir() else output / "gmacs_blocks.dat"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -39,8 +39,8 @@ def tripped(guards: Guards, differences: pl.DataFrame) -> Iterator[str]:
         "max_index_change": ("index", ~item.str.contains("(cv|se_log)$"), index_size, "{:.2%}"),
         "max_catch_change": ("catch", pl.lit(True), size, "{:.2%}"),
         "max_ofl_change": ("advice", item == "ofl_t", size, "{:.2%}"),
-        "max_lost_tows": ("tows", pl.lit(True), _BEFORE - _AFTER.fill_null(0), "{:.0f} tows"),
-        "max_new_rejected_rows": ("rows", item == "rejected rows", _AFTER - _BEFORE.fill_null(0), "{:.0f} rows"),
+        "max_lost_tows": ("tows", pl.lit(True), _BEFORE - _AFTER.fill_null(0), "{:.0f}"),
+        "max_new_rejected_rows": ("rows", item == "rejected rows", _AFTER - _BEFORE.fill_null(0), "{:.0f}"),
     }
     for guard, (area, which, measure, unit) in tests.items():
         if (limit := getattr(guards, guard)) is not None:

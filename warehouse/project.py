@@ -20,10 +20,11 @@ from .steps import reviews
 from .steps.cpue import CpueEntry
 from .steps.fisheries import CatchCompositionEntry, Fishery
 from .steps.fits import FitEntry
+from .steps.indices import CompositionEntry, IndexEntry
 from .steps.management import Management
 from .steps.pot_surveys import PotSurvey
 from .steps.sources import Source
-from .steps.surveys import CompositionEntry, IndexEntry, Survey
+from .steps.surveys import Survey
 
 
 class Stock(Settings):

@@ -16,6 +16,7 @@ from crabstock.toolkit.errors import InputError, Problem, Problems
 from crabstock.toolkit.model.settings import Units
 from crabstock.toolkit.parallel import Workers
 from crabstock.toolkit.settings import S, parse_settings
+from crabstock.toolkit.spatial import SpatialModel
 from crabstock.toolkit.survey import Category, SurveyIndex
 
 from .config import shown
@@ -27,12 +28,13 @@ from .pipeline import Pipeline
 from .reader import Reading, Request, as_parents, read_sheets, recognise, rejection_problems
 from .references import DataFile
 from .steps.reviews import ProjectionEntry, ReviewEntry
-from .steps.surveys import Method, assign_strata, select_tows, survey_data
+from .steps.surveys import Method, SurveyData, assign_strata, select_tows, survey_data
 from .tables import TABLES
 
 if TYPE_CHECKING:
     from crabstock.toolkit.assessment import Assessment, Estimate, Fit
     from crabstock.toolkit.review.refits import Review
+    from crabstock.toolkit.spatial import SpatialIndex
 
 
 def part_of(kind: type[S], options: Mapping[str, Any]) -> S:
@@ -68,15 +70,38 @@ def _read(
 def survey_from_files(
     tows: Path, specimens: Path | None, strata: Path | None, options: Mapping[str, Any], *, positions: bool = False
 ) -> SurveyIndex:
+    wanted = {"latitude", "longitude"} if positions else set()
+    data, notes = _survey_files(tows, specimens, strata, options, wanted)
+    index = data.index(part_of(Category, options))
+    return replace(index, notes=notes + index.notes)
+
+
+def spatial_from_files(
+    tows: Path, specimens: Path | None, strata: Path | None, options: Mapping[str, Any], progress: Callable[[str], None]
+) -> SpatialIndex:
+    model = part_of(SpatialModel, options)
+    data, notes = _survey_files(tows, specimens, strata, options, {"latitude", "longitude", *model.covariates})
+    index = data.spatial(part_of(Category, options), model, progress)
+    if not index.converged:
+        raise NotConvergedError(index.fits["verdict"][0])
+    return replace(index, notes=notes + index.notes)
+
+
+def _survey_files(
+    tows: Path, specimens: Path | None, strata: Path | None, options: Mapping[str, Any], wanted: set[str]
+) -> tuple[SurveyData, list[str]]:
+    """`wanted` are columns of the tows that a design-based index would not need."""
     method, category, dialect = (part_of(Method, options), part_of(Category, options), part_of(Dialect, options))
     problems = Problems()
     lookup = _read(strata, ["stations", "strata"], dialect, problems) if strata else None
     unneeded = {"bottom_temperature_c"} | ({"catch_number", "catch_kg"} if specimens else set())
     unneeded |= {"stratum_area_km2"} if strata else set()
-    if not positions and not (lookup and "min_depth_m" in lookup.rows):
+    if not (lookup and "min_depth_m" in lookup.rows):
         unneeded |= {"latitude", "longitude", "depth_m"}
     required = ["tow_id"] if specimens else ["catch_number | catch_kg"]
-    hauls = _read(tows, ["tows"], dialect, problems, TABLES["tows"].columns.keys() - unneeded, required=required)
+    hauls = _read(
+        tows, ["tows"], dialect, problems, TABLES["tows"].columns.keys() - (unneeded - wanted), required=required
+    )
     crab = None
     if specimens:
         parents = as_parents(hauls.keys, stopping=True) if hauls else None
@@ -93,8 +118,7 @@ def survey_from_files(
         raise InputError(problems)
     rows, listed = assign_strata(hauls.rows, lookup.rows, None) if lookup else (hauls.rows, None)
     rows, notes = select_tows(rows, method, assigned=listed is not None)
-    index = survey_data(rows, crab.rows if crab else None, listed, method).index(category)
-    return replace(index, notes=notes + index.notes)
+    return survey_data(rows, crab.rows if crab else None, listed, method), notes
 
 
 def _crab_columns(category: Category, method: Method) -> set[str]:

@@ -29,6 +29,7 @@ class DataReference(DataFile):
 
     index: str | None = None
     category: str | None = None
+    interpolated: bool = False  # also take a spatial index's years without a survey
     composition: str | None = None
     pot_survey: str | None = None
     catch: str | None = None
@@ -110,6 +111,8 @@ def _one(index: pl.DataFrame, column: str, reference: DataReference) -> pl.DataF
 
 def _survey_index(index: pl.DataFrame, reference: DataReference, unit: str) -> pl.DataFrame:
     index = _one(index, "category", reference)
+    if "interpolated" in index and not reference.interpolated:
+        index = index.filter(~pl.col("interpolated"))
     weighed = unit in UNITS["biomass"] or unit == "relative_biomass"
     value, cv, own = ("biomass_t", "biomass_cv", "t") if weighed else ("abundance", "abundance_cv", "crab")
     return index.select("year", value=pl.col(value) * (1 if unit.startswith("relative") else factor(own, unit)), cv=cv)

@@ -10,7 +10,7 @@ import polars as pl
 from crabstock.toolkit.errors import InputError, Problem
 from crabstock.toolkit.simulate.fishery import fishery_truth, simulate_fishery
 from crabstock.toolkit.simulate.stock import simulate_catch, simulate_stock
-from crabstock.toolkit.simulate.survey import simulate_survey
+from crabstock.toolkit.simulate.survey import simulate_pot_survey, simulate_survey
 
 from .config import shown
 from .history import PROJECT_FILE, STATE_FOLDER
@@ -36,6 +36,7 @@ def _starter_files() -> dict[str, str]:
 def _fishery_files() -> dict[str, str]:
     stock = simulate_stock()
     tables = simulate_fishery(stock) | {"truth": fishery_truth(stock)}
+    tables["research_pots"], tables["research_crab"] = simulate_pot_survey(stock)
     return _folder("simulated-fishery") | _labelled("simulated-fishery", tables)
 
 

@@ -19,7 +19,8 @@ def project_status(project: Path, max_age_hours: float | None = None) -> dict[st
     if not (project / PROJECT_FILE).is_file():
         find(project)
     changed = changed_files(read_record(project, "inputs").get("state", {}))
-    confirmed = run.get("last_success_at")
+    built_at = current.built_at.replace(tzinfo=UTC).isoformat() if current else None
+    confirmed = max(filter(None, [run.get("last_success_at"), built_at]), default=None)  # an accepted build counts
     age = (datetime.now(UTC) - datetime.fromisoformat(confirmed)).total_seconds() / 3600 if confirmed else None
     problems = []
     if run.get("outcome") in ("failed", "interrupted"):
@@ -42,7 +43,7 @@ def project_status(project: Path, max_age_hours: float | None = None) -> dict[st
         "exit_status": problems[0][0] if problems else 0,
         "problems": [text for _, text in problems],
         "snapshot": str(current.path) if current else None,
-        "built_at": current.built_at.replace(tzinfo=UTC).isoformat() if current else None,
+        "built_at": built_at,
         "fresh": current is not None
         and not changed
         and not held

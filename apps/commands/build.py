@@ -22,17 +22,26 @@ from ..summary import build_and_report
     show_default=True,
     help="With --watch: seconds for which inputs must be still.",
 )
-@click.option("--env", multiple=True, metavar="NAME=VALUE", help="Set a variable that the project's paths use.")
+@click.option(
+    "--env",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=options.pairs,
+    help="Set a variable that the project's paths use.",
+)
 @options.workers
 @options.output_format
 def command(
-    project: Path, watch: bool, settle: float, env: tuple[str, ...], jobs: int, scheduler: str | None, form: str | None
+    project: Path,
+    watch: bool,
+    settle: float,
+    env: dict[str, list[str]] | None,
+    jobs: int,
+    scheduler: str | None,
+    form: str | None,
 ) -> None:
     """Rebuild what changed and put a new snapshot in service."""
-    for name, equals, value in (pair.partition("=") for pair in env):
-        if not (name and equals):
-            raise click.BadParameter("should read NAME=VALUE", param_hint="--env")
-        os.environ[name] = value
+    os.environ.update({name: values[-1] for name, values in (env or {}).items()})
     if not watch:
         build_and_report(project, form, jobs, scheduler)
         return

@@ -9,6 +9,7 @@ from ..output import say, warn
 @click.command("export")
 @click.argument("views", metavar="[VIEW]...", nargs=-1)
 @options.project
+@options.snapshot
 @click.option(
     "--output",
     type=click.Path(path_type=Path),
@@ -27,6 +28,7 @@ def command(
     views: tuple[str, ...],
     fleets: tuple[str, ...],
     project: Path,
+    snapshot: str | None,
     output: Path,
     form: str | None,
     min_vessels: int | None,
@@ -37,9 +39,9 @@ def command(
     if views if form == "gmacs" else fleets:
         raise click.UsageError("--format gmacs takes --fleet in place of views, and no other format takes --fleet.")
     paths, notes = (
-        export_gmacs(project, output, fleets, min_vessels)
+        export_gmacs(project, output, fleets, min_vessels, snapshot)
         if form == "gmacs"
-        else export(project, views, output, form, min_vessels)
+        else export(project, views, output, form, min_vessels, snapshot)
     )
     warn(notes)
     say(f"Wrote {paths[0]}." if len(paths) == 1 else f"Wrote {len(paths)} files in {output}.")

@@ -12,6 +12,12 @@ def _strategy(text: str) -> dict[str, Any]:
     return {"rule": "constant_f" if rule == "f" else rule} | ({key: value} if value else {})
 
 
+def _span(text: str) -> list[str]:
+    if text.count("-") != 1:
+        raise click.UsageError(f"'{text}' should read FIRST-LAST, as in 1996-2016")
+    return text.split("-")
+
+
 @review_command("project", "series", "rebuilding", "times")
 @click.option("--to", type=int, help="The last year.  [default: ten years on]")
 @click.option("--replicates", type=int, help="[default: 1000]")
@@ -35,9 +41,9 @@ def _strategy(text: str) -> dict[str, Any]:
 def command(**settings: Any) -> tuple[str, dict[str, Any]]:
     """Project a MODEL's stock under harvest strategies, and say when it rebuilds."""
     for name in {"recruitment_years", "mortality_years"} & settings.keys():
-        settings[name] = [text.split("-") for text in settings[name]]
+        settings[name] = [_span(text) for text in settings[name]]
     if "strategy" in settings:
         settings["strategies"] = {text: _strategy(text) for text in settings.pop("strategy")}
     if "target_years" in settings:
-        settings["targets"] = {text: {"years": text.split("-")} for text in settings.pop("target_years")}
+        settings["targets"] = {text: {"years": _span(text)} for text in settings.pop("target_years")}
     return "ProjectionEntry", settings

@@ -8,6 +8,7 @@ from ..output import progress, say
 
 @click.command("report")
 @options.project
+@options.snapshot
 @click.option(
     "--output",
     type=click.Path(path_type=Path),
@@ -19,10 +20,10 @@ from ..output import progress, say
     "--fit", "fits", multiple=True, metavar="NAME", help="A fit to show in full.  [default: each stock's first]"
 )
 @click.option("--figures", type=click.Choice(["svg", "png"]), default="svg", show_default=True, help="Their format.")
-def command(project: Path, output: Path, fits: tuple[str, ...], figures: str) -> None:
-    """Write the assessment report of the current snapshot, withholding confidential fishery figures."""
+def command(project: Path, snapshot: str | None, output: Path, fits: tuple[str, ...], figures: str) -> None:
+    """Write the assessment report of a snapshot, withholding confidential fishery figures."""
     from ..report import write_report
 
     with progress() as report:
-        written = write_report(project, output, fits, figures, report)
+        written = write_report(project, snapshot, output, fits, figures, report)
     say(f"Wrote {written.page}, with {written.n_figures} figures and {written.n_tables} tables.")

@@ -34,7 +34,8 @@ def command(project: Path, max_age: float | None, form: str | None) -> None:
                 f"{status['built_at']}{', and fresh' if status['fresh'] else ''}."
             )
         if run := status["last_run"]:
-            say(f"Last run: {run['outcome']}, started {run['started_at']}.\n{run.get('message', '')}".strip())
+            why = run.get("message", "") if run["outcome"] == "failed" else ""  # a hold is among the problems
+            say(f"Last run: {run['outcome']}, started {run['started_at']}.\n{why}".strip())
         warn(status["notes"])
         for problem in status["problems"]:
             say(f"problem: {problem}")

@@ -17,7 +17,7 @@ from .canvas import Canvas, analyses, notes
 
 SIZE = "Size (mm)"
 GROUP = "coalesce(nullif(concat_ws(', ', sex, maturity, shell || ' shell'), ''), 'all crab')"
-_OWN = "name = $1 AND category = $2"
+OWN = "name = $1 AND category = $2"
 
 
 class Measure(NamedTuple):
@@ -37,50 +37,52 @@ _MEASURES = {
 }
 
 
-def _chosen(out: Canvas, view: str) -> Iterator[tuple[str, str, Measure]]:
-    needs = "Add entries under [surveys] and [indices] in crabstock.toml"
+def chosen(
+    out: Canvas, view: str, needs: str = "Add entries under [surveys] and [indices] in crabstock.toml"
+) -> Iterator[tuple[str, str, Measure]]:
     for name in analyses(out, "Index", "indices", view, needs):
         subject = out.subject
         categories = out.release.column("SELECT DISTINCT category FROM survey_index WHERE name = $1 ORDER BY 1", name)
         for category in out.each("Category", categories, categories[:1] if view == "survey_tows" else None):
             out.subject = subject if category == "all" else f"{category}, {subject}"
-            known = out.sql(f"FROM survey_index WHERE {_OWN}", name, category)
+            known = out.sql(f"FROM survey_index WHERE {OWN}", name, category)
             measures = [label for label, measure in _MEASURES.items() if known[measure.column()].count()]
             yield name, category, _MEASURES[out.pick("Measure", measures or list(_MEASURES))]
 
 
 def indices(out: Canvas) -> None:
-    for name, category, measure in _chosen(out, "survey_index"):
-        index = out.sql(
-            f"SELECT year AS x, {measure.column()} AS y, {measure.column('_lower')} AS low, "
-            f"{measure.column('_upper')} AS high, 'Design-based' AS series FROM survey_index WHERE {_OWN}",
-            name,
-            category,
+    for name, category, measure in chosen(out, "survey_index"):
+        ends = (
+            f"{measure.column()} AS y, {{0}}{measure.column('_lower')} AS low, {{0}}{measure.column('_upper')} AS high"
         )
+        both = f"""SELECT year AS x, {ends.format("")}, if(method = 'spatial', 'Model-based', 'Design-based') AS series
+            FROM survey_index WHERE {OWN} AND NOT interpolated
+            UNION ALL SELECT year, design_{ends.format("design_")}, 'Design-based' FROM spatial_comparison WHERE {OWN}
+            ORDER BY series, x"""
         marks = {"Design-based": "errors points", "": "band line dots"}
         caption = "With intervals: 95% lognormal, unless the survey's settings say otherwise."
-        out.figure("Survey index", plot(index, YEAR, measure.title, marks), caption)
-        shares = f"SELECT year AS x, 100 * max({measure.stem}_share) AS y FROM survey_tows WHERE {_OWN} GROUP BY 1"
+        out.figure("Survey index", plot(out.sql(both, name, category), YEAR, measure.title, marks), caption)
+        shares = f"SELECT year AS x, 100 * max({measure.stem}_share) AS y FROM survey_tows WHERE {OWN} GROUP BY 1"
         chart = plot(out.sql(shares, name, category), YEAR, f"Share of the year's {measure.stem} (%)", "bars")
-        out.figure("The largest tow's share", chart, "A tall bar marks an estimate that rests on one tow.")
+        out.figure("The largest tow's share", chart, "A tall bar marks a design-based estimate that rests on one tow.")
         estimates = f"""SELECT year AS "Year", abundance AS "Abundance (crab)", abundance_cv AS "Abundance CV",
             biomass_t AS "Biomass (t)", biomass_cv AS "Biomass CV", n_tows AS "Tows",
-            n_positive_tows AS "Tows with crab", nullif(flags, '') AS "Flags" FROM survey_index WHERE {_OWN}"""
+            n_positive_tows AS "Tows with crab", nullif(flags, '') AS "Flags" FROM survey_index WHERE {OWN}"""
         out.table("Survey estimates", out.sql(estimates, name, category))
         notes(out, "indices", name)
 
 
 def tows(out: Canvas) -> None:
-    for name, category, measure in _chosen(out, "survey_tows"):
-        every = out.sql(f"FROM survey_tows WHERE {_OWN}", name, category)
+    for name, category, measure in chosen(out, "survey_tows"):
+        every = out.sql(f"FROM survey_tows WHERE {OWN}", name, category)
         year = out.pick("Year", every["year"].unique().sort(descending=True).to_list())
         own = every.filter(year=year).sort(measure.column(), descending=True, nulls_last=True)
         stratum = out.pick("Stratum", ["All strata", *own["stratum"].unique().sort()])
         out.html(markup.cards(_year_cards(out, name, category, own, measure)))
-        _maps(out, name, every, year, measure)
+        _maps(out, name, category, every, year, measure)
         strata = f"""SELECT stratum AS "Stratum", area_km2 AS "Area (km²)", n_tows AS "Tows",
             n_positive_tows AS "Tows with crab", {measure.column()} AS "{measure.title}", {measure.stem}_cv AS "CV",
-            flag AS "Flag" FROM survey_strata WHERE {_OWN} AND year = $3 ORDER BY 5 DESC"""
+            flag AS "Flag" FROM survey_strata WHERE {OWN} AND year = $3 ORDER BY 5 DESC"""
         listed = own.filter(stratum=stratum) if stratum in own["stratum"] else own
         share = (100 * pl.col(f"{measure.stem}_share")).alias("Share of the year (%)")
         largest = listed.head(12).select(y=pl.coalesce("station", "tow_id"), x=share, tow=pl.int_range(1, pl.len() + 1))
@@ -95,17 +97,20 @@ def tows(out: Canvas) -> None:
 
 def _year_cards(out: Canvas, name: str, category: str, own: pl.DataFrame, measure: Measure) -> Iterator[Card]:
     year, top = own["year"][0], own.row(0, named=True)
-    for row in out.release.rows(f"FROM survey_index WHERE {_OWN} AND year = $3", name, category, year):
+    for row in out.release.rows(f"FROM survey_index WHERE {OWN} AND year = $3", name, category, year):
         cv = row[f"{measure.stem}_cv"]
-        yield Card(f"{measure.title}, {year}", readable(row[measure.column()]), "" if cv is None else f"CV {cv:.2f}")
+        detail = ["Model-based"] * (row["method"] == "spatial") + ([] if cv is None else [f"CV {cv:.2f}"])
+        yield Card(f"{measure.title}, {year}", readable(row[measure.column()]), ", ".join(detail))
         yield Card("Tows", str(row["n_tows"]), f"{row['n_positive_tows']} with crab")
     if share := top[f"{measure.stem}_share"]:
         yield Card(
-            "From the largest tow", f"{share:.0%}", f"{top['station'] or top['tow_id']} (stratum {top['stratum']})"
+            "From the largest tow",
+            f"{share:.0%}",
+            f"of the design-based estimate: {top['station'] or top['tow_id']}, in {top['stratum']}",
         )
 
 
-def _maps(out: Canvas, name: str, every: pl.DataFrame, year: int, measure: Measure) -> None:
+def _maps(out: Canvas, name: str, category: str, every: pl.DataFrame, year: int, measure: Measure) -> None:
     placed = every.drop_nulls(["longitude", "latitude"])
     if placed.is_empty():
         out.say("There is no map, since these tows have no latitude and longitude.", "aside")
@@ -125,6 +130,12 @@ def _maps(out: Canvas, name: str, every: pl.DataFrame, year: int, measure: Measu
     if strays := every.filter(year=year).height - own.height:
         caption += f" Tows off the map or without a position: {strays}."
     out.figure(f"Tows in {year}", maps.tow_map(points, extent, strata, measure.density_title, largest), caption)
+    cells = f"""SELECT longitude, latitude, cell_side_km ^ 2 AS area_km2, {measure.density} AS value
+        FROM spatial_density JOIN spatial_fits USING (name, category) WHERE {OWN} AND year = $3 AND value NOTNULL"""
+    if (modelled := out.sql(cells, name, category, year)).height:
+        top = modelled.select(pl.max("value")).item() or 1
+        chart = maps.density_map(modelled, extent, strata, measure.density_title, top)
+        out.figure(f"Modelled density in {year}", chart, "Each year has its own square-root scale of colour.")
 
 
 def sizes(out: Canvas) -> None:

@@ -14,11 +14,11 @@ from crabstock.warehouse.release import Release
 from crabstock.warehouse.snapshot import current_snapshot
 
 from .. import markup
-from ..content import builds, canvas, diagnostics, fishery, fits, overview, productivity, surveys
+from ..content import builds, canvas, diagnostics, fishery, fits, overview, productivity, spatial, surveys
 from ..content.canvas import Canvas
 from .query_box import query_box
 from .screen import Screen, remembered
-from .server import PROJECT_VARIABLE
+from .server import PROJECT_VARIABLE, SNAPSHOT_VARIABLE
 from .what_if import what_if
 
 _WATCH_SECONDS = 5
@@ -51,6 +51,7 @@ PAGES: dict[str, Mapping[str, Callable[[Screen], None]]] = {
     "Surveys": {
         "Indices": surveys.indices,
         "Maps, strata and tows": surveys.tows,
+        "Spatial model": spatial.model,
         "Sizes": surveys.sizes,
         "Pot surveys": surveys.pots,
     },
@@ -83,7 +84,7 @@ def release_of(snapshot: Path) -> Release:
 @st.fragment(run_every=_WATCH_SECONDS)
 def _watch(project: Path, shown: Path) -> None:
     try:
-        changed = current_snapshot(project) != shown
+        changed = current_snapshot(project, os.environ.get(SNAPSHOT_VARIABLE) or None) != shown
     except InputError:
         changed = True
     if changed:
@@ -92,7 +93,7 @@ def _watch(project: Path, shown: Path) -> None:
 
 def show_page(project: Path, title: str) -> None:
     try:
-        release = release_of(current_snapshot(project))
+        release = release_of(current_snapshot(project, os.environ.get(SNAPSHOT_VARIABLE) or None))
     except InputError as error:
         st.html(markup.tag("p", str(error), "warning"))
         return

@@ -12,6 +12,7 @@ from ..output import say
 
 SCRIPT = Path(__file__).with_name("script.py")
 PROJECT_VARIABLE = "CRABSTOCK_APP_PROJECT"
+SNAPSHOT_VARIABLE = "CRABSTOCK_APP_SNAPSHOT"
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _SETTINGS = {
     "browser.gatherUsageStats": "false",
@@ -29,7 +30,7 @@ _SETTINGS = {
 }
 
 
-def serve(project: Path, host: str, port: int) -> None:
+def serve(project: Path, snapshot: str | None, host: str, port: int) -> None:
     from streamlit import net_util
     from streamlit.web import cli
 
@@ -43,7 +44,7 @@ def serve(project: Path, host: str, port: int) -> None:
         say(f"note: whoever can reach {host} can use the app; it has no sign-in of its own")
     # On a request from an unknown origin, Streamlit would ask outside services for this machine's addresses.
     net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
-    os.environ[PROJECT_VARIABLE] = str(project)
+    os.environ.update({PROJECT_VARIABLE: str(project), SNAPSHOT_VARIABLE: snapshot or ""})
     say(f"Open http://{f'[{host}]' if ':' in host else host}:{port} in a browser. Ctrl-C stops the app.")
     settings = _SETTINGS | {"server.address": host, "server.port": str(port)}
     cli.main(["run", str(SCRIPT), *(f"--{name}={value}" for name, value in settings.items())], standalone_mode=False)

@@ -88,7 +88,9 @@ CREATE TABLE result.survey_index (
     biomass_t DOUBLE,  -- Their weight.
     biomass_cv DOUBLE,  -- Its coefficient of variation.
     n_tows INTEGER,  -- Tows used.
-    flags VARCHAR,  -- Any of single_tow_stratum, unsampled_stratum, filled_catch and no_crab.
+    flags VARCHAR,  -- Such as single_tow_stratum, unsampled_stratum, filled_catch, no_crab or predicted_area.
+    method VARCHAR NOT NULL DEFAULT 'design',  -- design, for area-swept estimates, or spatial.
+    interpolated BOOLEAN NOT NULL DEFAULT false,  -- True for a year without a survey, which only a spatial index has.
     abundance_se DOUBLE,  -- Standard error of abundance.
     abundance_lower DOUBLE,  -- Lower end of the interval, 95% lognormal by default.
     abundance_upper DOUBLE,  -- Upper end of the interval.
@@ -106,7 +108,7 @@ CREATE TABLE result.survey_index (
     catch_number DOUBLE,  -- Crab caught.
     n_positive_tows INTEGER,  -- Tows that caught any.
     n_stations INTEGER,  -- Stations towed.
-    area_km2 DOUBLE,  -- Area of the sampled strata.
+    area_km2 DOUBLE,  -- The area that the index covers.
     area_share DOUBLE  -- That area as a share of all strata, unsampled ones included.
 );
 
@@ -117,7 +119,7 @@ CREATE TABLE result.survey_strata (
     year INTEGER NOT NULL,
     stratum VARCHAR NOT NULL,  -- The stratum's name.
     area_km2 DOUBLE,  -- Its area.
-    abundance DOUBLE,  -- Crab in the stratum; null if it was not sampled.
+    abundance DOUBLE,  -- Crab in the stratum; null if it is neither sampled nor predicted.
     abundance_se DOUBLE,  -- Its standard error.
     abundance_cv DOUBLE,  -- Its coefficient of variation.
     biomass_t DOUBLE,  -- Their weight.
@@ -127,7 +129,7 @@ CREATE TABLE result.survey_strata (
     n_tows INTEGER,  -- Tows used.
     n_positive_tows INTEGER,  -- Tows that caught any.
     n_stations INTEGER,  -- Stations towed.
-    flag VARCHAR  -- single_tow_stratum or unsampled_stratum.
+    flag VARCHAR  -- single_tow_stratum, unsampled_stratum or predicted_area.
 );
 
 -- Each tow that an index uses, empty ones included.
@@ -145,8 +147,8 @@ CREATE TABLE result.survey_tows (
     catch_kg DOUBLE,  -- Their weight.
     density_per_km2 DOUBLE,  -- Crab per area swept.
     density_kg_per_km2 DOUBLE,  -- Weight per area swept.
-    abundance DOUBLE,  -- This tow's part of the year's abundance.
-    biomass_t DOUBLE,  -- This tow's part of the year's biomass.
+    abundance DOUBLE,  -- This tow's part of the year's design-based abundance.
+    biomass_t DOUBLE,  -- This tow's part of the year's design-based biomass.
     filled BOOLEAN  -- True if a number or weight was filled in from the year's mean weight.
 );
 

@@ -4,13 +4,13 @@ CREATE OR REPLACE VIEW tows AS SELECT * FROM core.tows;
 -- Crab measured in trawl tows, as in their sources.
 CREATE OR REPLACE VIEW specimens AS SELECT * FROM core.specimens;
 
--- Survey abundance and biomass by year. A year without a survey has no row.
+-- Survey abundance and biomass by year. A year without a survey has no row, or is marked as interpolated.
 CREATE OR REPLACE VIEW survey_index AS SELECT * FROM result.survey_index ORDER BY name, category, year;
 
 -- Survey estimates by stratum. They add up to survey_index.
 CREATE OR REPLACE VIEW survey_strata AS SELECT * FROM result.survey_strata;
 
--- Each tow that an index uses, empty ones included, and how much of the year's estimate it makes.
+-- Each tow that an index uses, empty ones included, and how much of the year's design-based estimate it makes.
 CREATE OR REPLACE VIEW survey_tows AS
 SELECT
     *,

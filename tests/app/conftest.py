@@ -1,10 +1,17 @@
 import shutil
+import sys
 
 import pytest
 from support import crabstock, edit
 
 from crabstock.warehouse.release import Release
 from crabstock.warehouse.snapshot import current_snapshot
+
+
+@pytest.fixture(autouse=True)
+def _main_module(monkeypatch):
+    """Streamlit leaves its script as __main__, which a process spawned by a later test would run again."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 @pytest.fixture(scope="session")

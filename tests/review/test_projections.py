@@ -4,7 +4,7 @@ import shutil
 
 import polars as pl
 import pytest
-from support import TEMPLATES, assessment, close, crabstock, edit, query, table
+from support import ROOT, TEMPLATES, assessment, close, crabstock, edit, query, table
 
 from crabstock.toolkit.projection import Projection
 from crabstock.toolkit.projection.run import project
@@ -185,10 +185,14 @@ def test_exported_blocks_are_a_gmacs_data_file(demo, tmp_path):
     )
 
 
-def test_the_snow_crab_grid(data, built):
-    times = query(built("snow-crab-rebuilding"), "FROM projection_times").with_columns(
-        pl.col("rebuilt_year").fill_null(2041)
-    )
+def test_the_snow_crab_grid(data, tmp_path):
+    """With a twentieth of the example's replicates; benchmarks/app.py builds it whole."""
+    ignore = shutil.ignore_patterns(".crabstock")
+    project = shutil.copytree(ROOT / "examples/snow-crab-rebuilding", tmp_path / "snow", ignore=ignore)
+    settings = project / "crabstock.toml"
+    settings.write_text(settings.read_text().replace("replicates = 2000", "replicates = 100"))
+    crabstock("build", "--project", project)
+    times = query(project, "FROM projection_times").with_columns(pl.col("rebuilt_year").fill_null(2041))
     assert times.height == 3 * 4 * 5 * 3
     by_strategy = times.pivot("strategy", index=["name", "scenario", "target"], values="rebuilt_year")
     assert by_strategy.select(

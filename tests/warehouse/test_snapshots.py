@@ -66,7 +66,7 @@ def test_a_build_that_trips_a_guard_waits_to_be_accepted(project):
     write(project, tows__csv=TOWS + "3,2001,a,100,1\n", crab__csv=CRAB.replace("100,3", "100,4"))
     for _ in range(2):
         said = crabstock("build", "--project", project, status=5).stderr
-        assert "indices.all changed in 2000, by up to 32.45%" in said and "changed in 2001, by up to 1 tows" in said
+        assert "indices.all changed in 2000, by up to 32.45%" in said and "changed in 2001, by up to 1\n" in said
     assert (abundance(project), abundance(project, "--snapshot", "held"), len(snapshots(project))) == (302, 400, 3)
     assert "is held" in crabstock("status", "--project", project, status=5).stderr
     assert "crab.csv" in table("diff", "--project", project)["item"]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from .stock import EDGES_MM, SIZES_MM, SURVEY_SELECTIVITY, YEARS, Array, Stock, grams
+from .stock import EDGES_MM, LEGAL_MM, POT_SELECTIVITY, SIZES_MM, SURVEY_SELECTIVITY, YEARS, Array, Stock, grams
 
 SOUTH, WEST, HEIGHT_KM, WIDTH_KM = 57.0, -167.0, 110.0, 120.0
 STRATA = {"north": (0.6, 1.0), "south": (0.0, 0.6)}  # as shares of the height
@@ -89,3 +89,16 @@ def _measure(random: np.random.Generator, tow_ids: Array, caught: Array, availab
             "weight_g": grams(size_mm).round(1),
         }
     )
+
+
+def simulate_pot_survey(stock: Stock, seed: int = 1, pots: int = 40) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Research pots set every third year, and their males counted by stage."""
+    random, stages = np.random.default_rng([seed, 5]), {"sublegal": SIZES_MM < LEGAL_MM, "legal": SIZES_MM > LEGAL_MM}
+    years = np.repeat(YEARS[::3], pots)
+    placed = pl.DataFrame({"pot_id": years * 1000 + np.arange(len(years)) % pots + 1, "year": years})
+    ground, available = random.gamma(1.5, 1 / 1.5, len(years)), stock.males[years - YEARS[0]] * POT_SELECTIVITY
+    counts = (
+        placed.select("pot_id", stage=pl.lit(name), sampling_factor=random.poisson(1e-5 * ground * (available @ sizes)))
+        for name, sizes in stages.items()
+    )
+    return placed, pl.concat(counts).filter(pl.col("sampling_factor") > 0).sort("pot_id", "stage")

@@ -135,12 +135,11 @@ def add_growth(draft: Draft) -> None:
     draft.settings["growth"] = growth
     if data.increments:
         rows_ = (row | {"sex": SEXES[row["sex"] - 1]} for row in data.increments)
+        note = f"the {len(data.increments)} molt increments count for nothing, as in GMACS 2.20.20"
         if control.matrix_type != 1:
             draft.add("increments", "molts", {"emphasis": 0, "data": draft.file("increments", rows_)})
-        draft.run.notes.append(
-            f"the {len(data.increments)} molt increments count for nothing, as in GMACS 2.20.20; "
-            "increments.molts.emphasis = 1 would fit them"
-        )
+            note += "; increments.molts.emphasis = 1 would fit them"
+        draft.run.notes.append(note)
 
 
 def _maturation(draft: Draft) -> Any:

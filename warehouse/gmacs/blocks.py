@@ -27,7 +27,7 @@ SELECT name, fishery, sex, part, year, value, cv, handling_mortality FROM (
 ) ORDER BY name, directed DESC, fishery, sex DESC, part = 1 DESC, year
 """
 _INDICES = """
-SELECT name, category, 1 AS units, year, biomass_t, biomass_cv FROM survey_index
+SELECT name, category, 1 AS units, year, biomass_t, biomass_cv FROM survey_index WHERE NOT interpolated
 UNION ALL SELECT name, stage, 2, year, cpue, cv FROM pot_survey_index
 UNION ALL SELECT name, 'cpue', 2, year, index, sqrt(exp(se_log ^ 2) - 1) FROM cpue_index
 ORDER BY 1, 2, 4

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import polars as pl
@@ -177,7 +178,13 @@ class ProjectionEntry(ReviewEntry, Projection):
         if pipeline.entry("posteriors", self.posterior).fit != self.fit:
             raise InputError(f"posteriors.{self.posterior} is not of fits.{self.fit}")
         draws = pipeline.result("posteriors", self.posterior)
-        return self.step(name, pipeline, lambda *arguments: self.review(*arguments, thetas=draws["_theta"]), [draws])  # type: ignore[misc]
+
+        def review(assessment: Assessment, base: Estimate, workers: Workers) -> Review:
+            found = self.review(assessment, base, workers, draws["_theta"])
+            doubts = [f"in its posterior, {note}" for note in draws["meta.notes"]["note"]]
+            return replace(found, notes=found.notes + doubts)
+
+        return self.step(name, pipeline, review, [draws])
 
 
 class BreakpointEntry(ReviewEntry):

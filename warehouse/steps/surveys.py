@@ -1,20 +1,20 @@
-"""[surveys], [indices] and [compositions]: tows and crab become area-swept estimates."""
+"""[surveys]: tows are paired with their crab and placed in strata."""
 
 from __future__ import annotations
 
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from importlib.resources import files
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import polars as pl
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import PositiveFloat, field_validator, model_validator
 
 from crabstock.toolkit import survey as toolkit
 from crabstock.toolkit.errors import InputError, Problem, Problems, setting, unknown
-from crabstock.toolkit.settings import Rising, Settings, Years, parse_years
+from crabstock.toolkit.settings import Settings, Years, parse_years
 from crabstock.toolkit.survey import Biology, Category, Design
-from crabstock.toolkit.survey.crab import Attribute
 from crabstock.toolkit.survey.design import check_tows
 
 from ..cells import is_any
@@ -22,6 +22,9 @@ from ..config import file_digest, find_files, shown
 from ..layout import Texts
 from ..pipeline import Entry, Pipeline, Result, Step, Tables, notes_table
 from .sources import source_of
+
+if TYPE_CHECKING:
+    from crabstock.toolkit.spatial import SpatialIndex, SpatialModel
 
 
 def named_curves(name: str) -> Any:
@@ -62,10 +65,35 @@ class SurveyData:
     specimens: pl.DataFrame | None
     strata: pl.DataFrame | None
     method: Method
+    polygons: pl.DataFrame | None = None  # stratum, wkb and crs
 
     def index(self, category: Category | dict[str, Category]) -> toolkit.SurveyIndex:
         return toolkit.area_swept(
             self.tows, self.specimens, category=category, design=self.method, biology=self.method, strata=self.strata
+        )
+
+    def spatial(
+        self, category: Category | dict[str, Category], model: SpatialModel, progress: Callable[[str], None]
+    ) -> SpatialIndex:
+        import geopandas
+
+        from crabstock.toolkit.spatial import spatial_index
+
+        shapes = self.polygons
+        if shapes is not None:
+            shapes = geopandas.GeoSeries.from_wkb(
+                shapes["wkb"].to_list(), shapes["stratum"].to_list(), shapes["crs"][0]
+            )
+        return spatial_index(
+            self.tows,
+            self.specimens,
+            model=model,
+            category=category,
+            design=self.method,
+            biology=self.method,
+            strata=self.strata,
+            polygons=shapes,
+            progress=progress,
         )
 
 
@@ -173,7 +201,12 @@ class Survey(Entry, Method):
                     "stratum": shapes[self.polygons.name_column].astype(str).tolist(),
                     "wkt": shapes.to_crs(4326).geometry.to_wkt().tolist(),
                 }
-                extra = {"result.survey_polygons": pl.DataFrame(outlines)}
+                own = {
+                    "stratum": outlines["stratum"],
+                    "wkb": shapes.geometry.to_wkb().tolist(),
+                    "crs": shapes.crs.to_wkt(),
+                }
+                extra = {"result.survey_polygons": pl.DataFrame(outlines), "_polygons": pl.DataFrame(own)}
             elif self.strata:
                 tows, strata = assign_strata(tows, given["strata"], given.get("area_cells"))
             tows, notes = select_tows(tows, self, assigned=strata is not None)
@@ -184,7 +217,8 @@ class Survey(Entry, Method):
 
     def data(self, result: Result, pipeline: Pipeline) -> SurveyData:
         specimens = pipeline.result("sources", self.specimens)["core.specimens"] if self.specimens else None
-        return survey_data(result["_tows"], specimens, result["_strata"] if "_strata" in result.tables else None, self)
+        strata, polygons = (result[name] if name in result.tables else None for name in ("_strata", "_polygons"))
+        return replace(survey_data(result["_tows"], specimens, strata, self), polygons=polygons)
 
 
 def _read_polygons(paths: list[Any], polygons: Polygons) -> Any:
@@ -204,94 +238,3 @@ def _read_polygons(paths: list[Any], polygons: Polygons) -> Any:
     if shapes.empty or not hasattr(shapes, "geom_type") or not shapes.geom_type.isin(["Polygon", "MultiPolygon"]).all():
         raise InputError(Problem("has no polygons, or has other shapes among them", shown(paths[0])))
     return shapes
-
-
-class _OfSurvey(Entry, Category):
-    survey: str
-
-    @property
-    def category(self) -> Category:
-        return Category(**self.model_dump(include=set(Category.model_fields)))
-
-    def plan(self, name: str, pipeline: Pipeline) -> Step:
-        result = pipeline.result("surveys", self.survey)
-        return Step(
-            [self, result], lambda: self.estimate(pipeline.entry("surveys", self.survey).data(result, pipeline))
-        )
-
-    def estimate(self, data: SurveyData) -> Tables:
-        raise NotImplementedError
-
-
-class IndexEntry(_OfSurvey):
-    categories: dict[str, Category] = {}
-
-    def named_categories(self) -> dict[str, Category]:
-        """Each named category inherits what the index itself says."""
-        own = {
-            name: self.category.model_copy(update=c.model_dump(exclude_unset=True))
-            for name, c in self.categories.items()
-        }
-        return own or {"all": self.category}
-
-    def estimate(self, data: SurveyData) -> Tables:
-        index = data.index(self.named_categories())
-        tables = {
-            "result.survey_index": index.stock,
-            "result.survey_strata": index.strata,
-            "result.survey_tows": index.tows,
-        }
-        if shares := list(self._shares(data)):
-            tables["result.survey_shares"] = pl.concat(shares)
-        return tables | notes_table(index.notes)
-
-    def _shares(self, data: SurveyData) -> Any:
-        """Shares by shell condition, and for females by clutch, wherever the crab have them."""
-        for name, category in self.named_categories().items():
-            attributes: dict[Attribute, Category] = {"shell_condition": category}
-            if category.sex != "male":
-                attributes["clutch"] = category.model_copy(update={"sex": "female"})
-            for attribute, chosen in attributes.items():
-                if data.specimens is not None and data.specimens[attribute].null_count() < data.specimens.height:
-                    shares = toolkit.composition(
-                        data.tows,
-                        data.specimens,
-                        category=chosen,
-                        by=[attribute],
-                        design=data.method,
-                        biology=data.method,
-                    )
-                    yield shares.select(
-                        "year",
-                        "abundance",
-                        category=pl.lit(name),
-                        attribute=pl.lit(attribute),
-                        code=attribute,
-                        share="proportion",
-                    )
-
-
-class CompositionEntry(_OfSurvey):
-    size_edges_mm: Rising = []
-    plus_group: bool = True
-    stages: dict[str, Category | list[Category]] = {}
-    by: list[Annotated[Attribute, Field(pattern="^(sex|maturity|shell)$")]] = []
-    sample_share: Annotated[float, Field(gt=0, le=1)] = 0.5
-    sample_cap: PositiveFloat = 200
-
-    def estimate(self, data: SurveyData) -> Tables:
-        if data.specimens is None:
-            raise InputError("a composition needs a survey with specimens")
-        options = {
-            name: getattr(self, name)
-            for name in ("size_edges_mm", "plus_group", "stages", "by", "sample_share", "sample_cap")
-        }
-        table = toolkit.composition(
-            data.tows, data.specimens, category=self.category, design=data.method, biology=data.method, **options
-        )
-        lower = (
-            pl.Series(self.size_edges_mm, dtype=pl.Float64).gather(table["class"] - 1)
-            if self.size_edges_mm
-            else pl.lit(None, pl.Float64)
-        )
-        return {"result.survey_compositions": table.with_columns(min_size_mm=lower)}
