@@ -18,8 +18,6 @@ from .model import ModelData, ModelSettings
 if TYPE_CHECKING:
     from .assessment import Assessment
 
-__all__ = ["Workers"]
-
 T = TypeVar("T")
 _built = threading.local()  # a compiled model's buffers serve one thread
 

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 from support import ROOT, TEMPLATES, assessment, close, crabstock, edit, query, table
 
-from crabstock.toolkit.projection import Projection
 from crabstock.toolkit.projection.run import project
+from crabstock.toolkit.projection.settings import Projection
 from crabstock.warehouse.gmacs.data_file import read_data_file
 from crabstock.warehouse.gmacs.tokens import Tokens
 

@@ -32,7 +32,7 @@ def test_a_project_stored_in_each_released_format_opens_whole(tmp_path, version)
     path = current_snapshot(tmp_path, "adopted")
     stored = path.read_bytes()
     with connect(tmp_path) as opened:
-        assert opened.execute("SELECT count(*) FROM fits WHERE ofl_t > 0").fetchall() == [(3,)]
+        assert opened.execute("SELECT count(*) FROM fits WHERE converged").fetchall() == [(3,)]
     crabstock("export", "survey_index", "--project", tmp_path, "--snapshot", "adopted", "--output", tmp_path / "i.csv")
     assert (
         query(tmp_path, "SELECT count(*) FROM survey_index").item()

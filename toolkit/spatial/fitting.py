@@ -132,7 +132,7 @@ def fit_part(part: Part, model: SpatialModel, spacing_km: float) -> PartFit:
         search = _Search(part, values, spacing_km, extent_km)
         search.descend()
         best = search.best
-        losses = {n: Mode(part, _without(best.values, n), best).nll - best.nll for n in _FIELDS if n in best.values}
+        losses = {n: Mode(part, _without(best.values, n)).nll - best.nll for n in _FIELDS if n in best.values}
         if not losses or min(losses.values()) > _NEGLIGIBLE:
             break
         name = min(losses, key=losses.__getitem__)

@@ -154,7 +154,7 @@ def _fit(
             fits[name] = fit_part(part, model, spacing_km)
             failure = fits[name].failure
         except LinAlgError:
-            failure = "the covariates have no finite estimates"
+            failure = "the year effects or covariates have no finite estimates"
         failures += [f"In the {tables.stem(name)} part, {failure}."] * bool(failure)
     return fits, failures
 

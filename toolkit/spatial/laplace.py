@@ -117,7 +117,9 @@ class Mode:
             slope = self._gathered(found.score) - self.prior.pull(self.z)
             step = factor.solve(slope)
             before, gain = gain, float((slope * step).sum())
-            for size in 0.5 ** np.arange(30):
+            # Far from a tow's density the likelihood is nearly straight, and a whole step would land beyond return.
+            longest = 1 if self.part.family == "lognormal" or gain < 1 else 3 / max(np.abs(self.eta(step)).max(), 3)
+            for size in longest * 0.5 ** np.arange(30):
                 if (trial := self._at(self.z + size * step))[0] <= value + 1e-11 * abs(value):
                     self.z, (value, found) = self.z + size * step, trial
                     break

@@ -14,7 +14,7 @@ from crabstock.toolkit.breakpoints import Curve, find_breakpoints
 from crabstock.toolkit.errors import InputError
 from crabstock.toolkit.model.settings import Units
 from crabstock.toolkit.parallel import Workers, require
-from crabstock.toolkit.projection import Projection
+from crabstock.toolkit.projection.settings import Projection
 from crabstock.toolkit.settings import Years
 from crabstock.toolkit.units import factor
 
