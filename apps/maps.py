@@ -32,7 +32,9 @@ def _map(extent: Extent, strata: pl.DataFrame, under: list[Chart], over: list[Ch
     outline = {"detail": {"field": "ring"}, "order": {"field": "step"}}
     shore = {"type": "line", "fill": "#9a948755", "stroke": "#9a9487", "strokeWidth": 0.6, "clip": True}
     border = {"type": "line", "stroke": INK, "strokeWidth": 0.8, "opacity": 0.5, "clip": True}
-    names = strata.group_by("label", maintain_order=True).agg((pl.col("x", "y").min() + pl.col("x", "y").max()) / 2)
+    names = strata.group_by("label", maintain_order=True).agg(
+        (pl.min("x") + pl.max("x")) / 2, y=0.85 * pl.max("y") + 0.15 * pl.min("y")
+    )  # near the top, so that a stratum inside another keeps its name apart
     label = {"type": "text", "color": INK, "fontSize": 11, "fontWeight": "bold", "clip": True}
     layers = [
         *under,
@@ -40,7 +42,7 @@ def _map(extent: Extent, strata: pl.DataFrame, under: list[Chart], over: list[Ch
         {"data": data(strata), "mark": border, "encoding": outline},
         *over,
         {
-            "data": data(names if 1 < len(names) <= 12 else names.clear()),
+            "data": data(names if 1 < len(names) <= 12 and not under else names.clear()),
             "mark": label,
             "encoding": {"text": {"field": "label"}},
         },

@@ -85,7 +85,8 @@ def history(out: Canvas) -> None:
 
 def sources(out: Canvas) -> None:
     files = out.sql(
-        """SELECT source AS "Source", parse_filename(file) AS "File", rows_read AS "Rows read", rows_kept AS "Kept",
+        """SELECT source AS "Source", array_to_string(parse_path(file)[-2:], '/') AS "File",
+        rows_read AS "Rows read", rows_kept AS "Kept",
         rows_rejected AS "Rejected", rows_filtered AS "Filtered", left(sha256, 16) AS "SHA-256 begins"
         FROM source_files"""
     )
@@ -94,7 +95,7 @@ def sources(out: Canvas) -> None:
     out.table("Source files", files)
     place = 'source AS "Source", parse_filename(file) AS "File", line AS "Line", column_name AS "Column"'
     rejected = out.sql(f'SELECT {place}, cause AS "Cause", record AS "Record" FROM rejected_rows')
-    out.table("Rejected rows", rejected)
+    out.table("Rejected rows", rejected, printed_rows=10)
     if files.height and rejected.is_empty():
         out.say("No row was rejected.", "aside")
     changed = f'SELECT {place}, old_value AS "Was", new_value AS "Used", reason AS "Reason" FROM corrections'

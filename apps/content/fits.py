@@ -204,6 +204,7 @@ def mortality_chart(out: Canvas, names: Sequence[str]) -> Chart | None:
         "SELECT s.year AS x, arg_max(value, coalesce(class, 0)) AS y, "
         "concat_ws(', ', CASE WHEN len($1) > 1 THEN name END, sex, maturity, shell || ' shell') AS series "
         "FROM fit_series AS s JOIN fit_curves AS c USING (name) WHERE name IN $1 AND quantity = 'natural_mortality' "
+        "AND (len($1) = 1 OR (coalesce(sex, 'male') = 'male' AND coalesce(maturity, 'mature') = 'mature')) "
         "AND coalesce(c.year, s.year) = s.year GROUP BY name, s.year, sex, maturity, shell "
         "ORDER BY list_position($1, name), 3, 1",
         tuple(names),
@@ -274,7 +275,7 @@ def compare(out: Canvas, names: Sequence[str]) -> None:
     for title, column, y_title in (("MMB", "mmb_t", MMB), ("Recruitment", "recruits", RECRUITS)):
         series = out.sql(f"SELECT year AS x, {column} AS y, name AS series FROM fit_series {order}, year", tuple(sound))
         out.figure(f"{title} by scenario", plot(series, YEAR, y_title, "line"))
-    out.figure("Natural mortality by scenario", mortality_chart(out, sound))
+    out.figure("Natural mortality by scenario", mortality_chart(out, sound), "Of the largest mature males.")
     for index in series_of(out, sound[0], "index"):
         out.figure(f"Index by scenario: {index}", series_chart(out, sound, "index", index), f"Data as in {sound[0]}.")
     parts = out.sql(

@@ -46,7 +46,12 @@ def breakpoints(out: Canvas) -> None:
 def _best_break(out: Canvas, name: str, curve: str) -> None:
     for best in out.release.rows("FROM breakpoints WHERE name = $1 AND model = $2 AND best", name, curve):
         found = f"a new regime from the brood of {best['break_year']}" if best["break_year"] else "no break"
-        out.say(f"The best plausible {curve.title()} fit has {found}, with {best['weight']:.0%} of the weight.", "info")
+        said = f"The best plausible {curve.title()} fit has {found}, with {best['weight']:.0%} of the weight."
+        unbroken = "SELECT weight FROM breakpoints WHERE name = $1 AND model = $2 AND break_year IS NULL"
+        for weight in out.release.column(unbroken, name, curve) if best["break_year"] else []:
+            weak = weight is not None and best["weight"] < 10 * weight
+            said += f" The evidence is weak: no break at all has {weight:.0%}." if weak else ""
+        out.say(said, "info")
 
 
 def projections(out: Canvas) -> None:

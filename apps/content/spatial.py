@@ -37,8 +37,8 @@ def model(out: Canvas) -> None:
             f"SELECT residual FROM spatial_residuals WHERE {_OF_MEASURE} AND residual NOTNULL", *own
         )
         marks = {"Tows": "dots", "": "path"}
-        chart = plot(_quantiles(residuals), "Normal quantile", "Quantile residual", marks, zero=False)
-        out.figure("Residuals", chart, "Each tow as predicted from the others. A sound model follows the line.")
+        chart = plot(_quantiles(residuals), "Standard normal quantile", "Quantile residual (SD)", marks, zero=False)
+        out.figure("Q-Q plot", chart, "Each tow as predicted from the others.")
         scores = f"""SELECT n_tows AS "Tows", log_score AS "Mean log score", gain_from_fields AS "Gain from the fields",
             residual_mean AS "Residual mean", residual_sd AS "Residual SD"
             FROM spatial_validation WHERE {_OF_MEASURE}"""
@@ -59,4 +59,4 @@ def _quantiles(residuals: list[float]) -> pl.DataFrame:
     normal = ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
     shown = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 200)).clip(0, len(normal) - 1))
     tows = pl.DataFrame({"x": normal[shown], "y": np.sort(residuals)[shown], "series": "Tows"})
-    return pl.concat([tows, tows[[0, -1]].with_columns(y="x", series=pl.lit("Standard normal"))])
+    return pl.concat([tows, tows[[0, -1]].with_columns(y="x", series=pl.lit("If the model holds"))])

@@ -135,7 +135,8 @@ def _maps(out: Canvas, name: str, category: str, every: pl.DataFrame, year: int,
     if (modelled := out.sql(cells, name, category, year)).height:
         top = modelled.select(pl.max("value")).item() or 1
         chart = maps.density_map(modelled, extent, strata, measure.density_title, top)
-        out.figure(f"Modelled density in {year}", chart, "Each year has its own square-root scale of colour.")
+        caption = "Each year has its own square-root scale of colour. Blank cells are not in the index's area."
+        out.figure(f"Modelled density in {year}", chart, caption)
 
 
 def sizes(out: Canvas) -> None:

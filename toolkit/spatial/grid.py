@@ -51,15 +51,20 @@ def _lattice(near_km: Array, reach_km: float, side_km: float) -> Array:
 
 
 def _around_stations(tows: pl.DataFrame, strata: pl.DataFrame, side_km: float) -> tuple[Array, pl.DataFrame]:
-    """Each stratum takes the cells that are nearer to its tows than to another's, nearest first, up to its area."""
-    spacing = strata.filter(pl.col("n_stations") > 0).select((pl.col("stratum_km2") / pl.col("n_stations")).sqrt())
+    """Each stratum takes the cells that are nearer to its tows than to another's, innermost first, up to its area."""
+    spacings = strata.filter(pl.col("n_stations") > 0).select((pl.col("stratum_km2") / pl.col("n_stations")).sqrt())
+    spacing_km = min(spacings.to_numpy().max(), 20 * side_km)
     tows = tows.join(strata.select("stratum", year="years").explode("year"), on=["stratum", "year"], how="semi")
-    km = _lattice(tows["x_km", "y_km"].to_numpy(), min(spacing.to_numpy().max(), 20 * side_km), side_km)
+    km = _lattice(tows["x_km", "y_km"].to_numpy(), spacing_km, side_km)
+    # The mean distance to a tow from a ring around a cell is high past the survey's edge, but not between its tows.
+    turns, towed = np.arange(12) * np.pi / 6, KDTree(tows["x_km", "y_km"].to_numpy())
+    ring = np.column_stack([np.cos(turns), np.sin(turns)]) * spacing_km / 2
+    outwardness = towed.query(km[:, None] + ring)[0].mean(axis=1).round(6)
     distances = {name: KDTree(own["x_km", "y_km"].to_numpy()).query(km)[0] for (name,), own in tows.group_by("stratum")}
     nearest, areas, shares = np.min(list(distances.values()), axis=0), dict(strata["stratum", "stratum_km2"].rows()), []
     for stratum, away in distances.items():
         cells = np.flatnonzero((away == nearest) if (away == nearest).any() else away <= side_km)
-        cells = cells[np.argsort(away[cells].round(6), kind="stable")][: max(round(areas[stratum] / side_km**2), 1)]
+        cells = cells[np.argsort(outwardness[cells], kind="stable")][: max(round(areas[stratum] / side_km**2), 1)]
         shares.append(pl.DataFrame({"stratum": stratum, "cell": cells, "area_km2": 1.0}))
     return km, pl.concat(shares)
 
