@@ -97,7 +97,7 @@ def _one_category(
     known = covariates(used, grid.km, model.covariates)
     parts = dict(_parts(used, known, knots, model))
     fits, failures = _fit(parts, model, spacing_km, progress)
-    notes += known.notes + [f"{name}: {note}" for name, fit in fits.items() for note in fit.notes]
+    notes += known.notes + [f"{tables.stem(name)}: {note}" for name, fit in fits.items() for note in fit.notes]
     verdict = f"Did not converge. {' '.join(failures)} {_SIMPLER}" if failures else tables.CONVERGED
     progress("predicting")
     estimates = {} if failures else dict(_estimates(fits, grid, known, model))
