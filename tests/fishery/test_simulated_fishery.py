@@ -74,7 +74,7 @@ def test_the_model_takes_its_fishery_data_by_name(demo):
         "pot_cpue": query(demo, "FROM cpue_index")["index"],
     }.items():
         close(observed.filter(series=series)["observed"], expected, rel=1e-9)
-    sizes = query(demo, "FROM fit_compositions WHERE series = 'pot_total' ORDER BY year, class")
+    sizes = query(demo, "FROM fit_compositions WHERE name = 'simulated' AND series = 'pot_total' ORDER BY year, class")
     close(sizes["observed"], query(demo, "FROM catch_compositions WHERE part = 'total'")["proportion"], abs=1e-9)
     assert query(demo, "SELECT converged AND ofl_t > 0 FROM fits WHERE name = 'simulated'").item()
 

@@ -29,25 +29,29 @@ def test_seeds_give_the_same_results_on_any_number_of_cores(fitted):
     assert jitter(model, base, 12, workers=Workers(jobs=2)).tables["runs"].equals(serial)
 
 
-def test_killing_a_dask_worker_loses_no_run(fitted):
+def test_killing_a_dask_worker_loses_no_run(fitted, tmp_path):
     distributed = pytest.importorskip("distributed")
-    model, base, serial = fitted
+    (model, base, serial), killed = fitted, tmp_path / "killed"
+
+    class KillOne(distributed.WorkerPlugin):
+        """The first worker to start its third run dies, with others waiting for it."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing" and "_work" in str(key)
+            if self.started == 3 and not killed.exists():
+                killed.mkdir()
+                os.kill(os.getpid(), signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
+
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
-        pids, busy = client.run(os.getpid), []
-
-        def kill_one(text):
-            if text.startswith("jitter: 3 of"):
-                busy.append(max(client.processing().items(), key=lambda item: len(item[1])))
-                os.kill(pids[busy[0][0]], signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
-
-        runs = jitter(model, base, 12, workers=Workers(scheduler=cluster.scheduler_address, progress=kill_one)).tables[
-            "runs"
-        ]
-        assert busy[0][1] and runs.equals(serial)
+        client.register_plugin(KillOne())
+        runs = jitter(model, base, 12, workers=Workers(scheduler=cluster.scheduler_address)).tables["runs"]
+        assert killed.exists() and runs.equals(serial)
         assert table("retro", ST_MATTHEW, "--peels", 2, "--scheduler", cluster.scheduler_address)["n_peels"][0] == 2
 
 
