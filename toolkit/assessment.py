@@ -162,7 +162,8 @@ class Assessment:
         model, inputs = self.model, inputs or self.model.inputs.values
         space = model.parameters.space(theta)
         shifted = replace(space, origin=theta - space.basis @ theta[space.free])
-        point = Surface(model.objective, inputs, shifted).at(theta[space.free])
+        # ADMB transforms bounded parameters, so its estimates come very near a bound but never reach it.
+        point = Surface(model.objective, inputs, shifted).at(theta[space.free], on_bound=1e-6)
         return Estimate(theta, inputs, point, [], None)
 
     def describe(self, estimate: Estimate) -> Fit:

@@ -66,6 +66,7 @@ def test_at_the_agencys_parameters(data, name):
     ours, theirs = components(fit), {(c, s): w for c, s, _, _, w in expected(data, name, "likelihood").rows()}
     assert ours.keys() <= theirs.keys()
     assert {key: ours.get(key, 0) for key in theirs} == pytest.approx(theirs, abs=1e-4)
+    assert fit.max_gradient < 0.05  # GMACS's minimum is one here too, though it stops just short of its bounds
     close(fit.series["mmb", "dynamic_b0"], expected(data, name, "mmb")["mmb", "dynamic_b0"], rel=1e-6)
     close(
         fit.series["recruits"],

@@ -55,12 +55,12 @@ class Surface:
     def theta(self, x: Array) -> Array:
         return self.space.origin + self.space.basis @ x
 
-    def at(self, x: Array) -> Point:
+    def at(self, x: Array, on_bound: float = ON_BOUND) -> Point:
         value, gradient = self.objective.gradient(self.theta(x), self.inputs)
         with np.errstate(invalid="ignore"):
             gradient = gradient @ self.space.basis
-        held = ((x <= self.space.lower + ON_BOUND) & (gradient >= 0)) | (
-            (x >= self.space.upper - ON_BOUND) & (gradient <= 0)
+        held = ((x <= self.space.lower + on_bound) & (gradient >= 0)) | (
+            (x >= self.space.upper - on_bound) & (gradient <= 0)
         )
         return Point(x, value, gradient, held)
 
