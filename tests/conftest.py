@@ -58,6 +58,12 @@ def demo_copy(demo, tmp_path):
 
 
 @pytest.fixture
-def project(tmp_path):
+def uncommented(monkeypatch):
+    """Builds store no comments in the schema, which halves a small one's time. The demo and examples have them."""
+    monkeypatch.setattr("crabstock.warehouse.schema._store_comments", lambda *_: None)
+
+
+@pytest.fixture
+def project(tmp_path, uncommented):
     """Two tows and one crab, not yet built."""
     return write(tmp_path, crabstock__toml=PROJECT, tows__csv=TOWS, crab__csv=CRAB)

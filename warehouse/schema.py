@@ -65,6 +65,10 @@ def migrate(connection: DuckDBPyConnection) -> None:
 
 def _run(connection: DuckDBPyConnection, script: str) -> None:
     connection.execute(script)
+    _store_comments(connection, script)
+
+
+def _store_comments(connection: DuckDBPyConnection, script: str) -> None:
     columns: dict[str, dict[str, str | None]] = {}
     listing = "SELECT schema_name || '.' || table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal"
     for table, column, comment in connection.execute(listing).fetchall():

@@ -1,7 +1,7 @@
 """Kill builds at seeded moments, and print how each left the project. test_unattended.py runs this as a script.
 
 Each build is a fork of this process, which has imported the libraries but used none, so that the moments fall
-in the build's own work and not in its start-up.
+in the build's own work and not in its start-up. For the same reason it stores no comments in the schema.
 """
 
 import os
@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from crabstock.warehouse import connect
+from crabstock.warehouse import connect, schema
 from crabstock.warehouse.build import build
 
 
@@ -46,6 +46,7 @@ def recover(project, new):
 
 if __name__ == "__main__":
     project, chance, longest = Path(sys.argv[1]), random.Random(1), 0.0
+    schema._store_comments = lambda *_: None
     for factor in range(1, int(sys.argv[2]) + 2):
         (project / "crab.csv").write_text(f"tow_id,sampling_factor\n1,{factor}\n")
         started, child = time.monotonic(), fork(lambda: int(not build(project)))

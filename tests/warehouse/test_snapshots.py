@@ -152,6 +152,7 @@ def test_a_rollback_outlasts_scheduled_builds_of_the_same_inputs(project):
 
 
 def test_an_older_format_opens_through_the_migrations_and_a_newer_is_refused(project, monkeypatch):
+    monkeypatch.undo()  # a migration has to work on a schema with its comments
     build(project)
     path, scripts = current_snapshot(project), schema.scripts
     before = path.read_bytes()

@@ -237,6 +237,7 @@ def contents(project):
         return {name: connection.execute(f"FROM {name} ORDER BY ALL").fetchall() for (name,) in names}
 
 
+@pytest.mark.usefixtures("uncommented")
 @settings(max_examples=15, phases=[Phase.generate])  # shrinking a failure would take minutes
 @given(st.lists(st.tuples(st.sampled_from(EDITS), st.integers(1, 4), st.booleans()), min_size=3, max_size=8))
 def test_any_edits_with_builds_between_end_as_one_clean_build_does(edits):
