@@ -1,7 +1,7 @@
 """Kill builds at seeded moments, and print how each left the project. test_unattended.py runs this as a script.
 
 Each build is a fork of this process, which has imported the libraries but used none, so that the moments fall
-in the build's own work and not in its start-up. For the same reason it stores no comments in the schema.
+in the build's own work and not in its start-up. To save time, the builds store no comments in the schema.
 """
 
 import os
